@@ -1,0 +1,62 @@
+"""Reading any file that qshower wrote, known by its content."""
+
+from __future__ import annotations
+
+import contextlib
+import importlib
+import os
+from collections.abc import Iterator
+from types import ModuleType
+from typing import TYPE_CHECKING
+
+from hepmc_io.errors import FileError
+from hepmc_io.run import Run
+
+if TYPE_CHECKING:
+    import awkward as ak
+
+    from hepmc_io.events import EventBatch
+
+Path = str | os.PathLike[str]
+
+
+@contextlib.contextmanager
+def _reader(path: str) -> Iterator[ModuleType]:
+    try:
+        with open(path, "rb") as file:
+            magic = file.read(4)
+    except OSError as error:
+        raise FileError(f"cannot read {path}: {error.strerror}") from None
+    module = importlib.import_module("hepmc_io." + {b"root": "root", b"PAR1": "parquet"}.get(magic, "text_files"))
+    try:
+        yield module
+    except (FileError, MemoryError):
+        raise
+    except Exception as error:
+        # Each library has its own ways to fail on a damaged file.
+        cause = str(error).strip().split("\n")[0]
+        raise FileError(f"{path} is truncated or damaged ({type(error).__name__}: {cause})") from error
+
+
+def read_runs(path: Path) -> list[Run]:
+    """How a file was made: one `Run`, or several for ROOT files that `hadd` has merged."""
+    with _reader(os.fspath(path)) as reader:
+        return reader.read_runs(os.fspath(path))
+
+
+def iterate(path: Path) -> Iterator[tuple[Run, EventBatch]]:
+    """A file's events in batches, each with the run that made it."""
+    runs = read_runs(path)
+    with _reader(os.fspath(path)) as reader:
+        yield from reader.read_events(os.fspath(path), runs)
+
+
+def read(path: Path) -> ak.Array:
+    """All of a file's events, in the form that `qshower.generate` returns."""
+    from hepmc_io.events import EventBatch
+    from hepmc_io.ntuple import no_events, to_awkward
+
+    runs = read_runs(path)
+    with _reader(os.fspath(path)) as reader:
+        batches = [batch for _, batch in reader.read_events(os.fspath(path), runs)]
+    return to_awkward(EventBatch.concatenate(batches or [no_events(runs[0])]), runs[0])

@@ -1,0 +1,70 @@
+"""ROOT files: the TTrees `Events` and `Runs`."""
+
+from __future__ import annotations
+
+import contextlib
+import json
+from collections.abc import Iterator
+from typing import IO
+
+import awkward as ak
+import numpy as np
+import uproot
+
+from hepmc_io.errors import FileError
+from hepmc_io.events import EventBatch
+from hepmc_io.ntuple import branches, from_branches, no_events
+from hepmc_io.run import Run
+
+_READ = 50_000
+
+
+class RootWriter:
+    def __init__(self, file: IO[bytes], run: Run) -> None:
+        self.run = run
+        # zstd at level 1 is five times as fast as the default zlib, for the same size.
+        self.file = uproot.recreate(file, compression=uproot.ZSTD(1))
+        # Assigning a dict would write an RNTuple, which older ROOT versions cannot read.
+        empty = branches(no_events(run), run)
+        types = {name: a.type.content if isinstance(a, ak.Array) else a.dtype for name, a in empty.items()}
+        self.tree = self.file.mktree("Events", types, title="Showered events")
+
+    def write(self, batch: EventBatch) -> None:
+        self.tree.extend(branches(batch, self.run))
+
+    def finish(self, run: Run) -> None:
+        row = {name: json.dumps(v) if isinstance(v, list) else v for name, v in run.stored().items()}
+        columns = {name: ak.Array([v]) if isinstance(v, str) else np.array([v]) for name, v in row.items()}
+        types = {name: "string" if isinstance(row[name], str) else c.dtype for name, c in columns.items()}
+        self.file.mktree("Runs", types, title="One row for each run").extend(columns)
+        self.file.close()
+
+    def abandon(self) -> None:
+        with contextlib.suppress(OSError, ValueError):
+            self.file.close()
+
+
+def read_runs(path: str) -> list[Run]:
+    # uproot would take a colon in a name for the start of an object's path.
+    with open(path, "rb") as handle, uproot.open(handle) as file:
+        if "Runs" not in file or "Events" not in file or "formatVersion" not in file["Runs"]:
+            raise FileError(f"{path} was not written by qshower: it lacks the trees Events and Runs")
+        runs = [Run.from_stored(row, path) for row in file["Runs"].arrays().tolist()]
+        if sum(run.event_count for run in runs) != file["Events"].num_entries:
+            raise FileError(
+                f"{path} has {file['Events'].num_entries} events, but its runs made "
+                f"{sum(run.event_count for run in runs)}"
+            )
+        return runs
+
+
+def read_events(path: str, runs: list[Run]) -> Iterator[tuple[Run, EventBatch]]:
+    """`hadd` appends both trees in the same order, so each run's events follow those of the last."""
+    with open(path, "rb") as handle, uproot.open(handle) as file:
+        first = 0
+        for run in runs:
+            last = first + run.event_count
+            for start in range(first, last, _READ):
+                arrays = file["Events"].arrays(entry_start=start, entry_stop=min(start + _READ, last), how=dict)
+                yield run, from_branches(arrays, run)
+            first = last

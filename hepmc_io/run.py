@@ -1,0 +1,96 @@
+"""What a file says about the run that made it."""
+
+from __future__ import annotations
+
+import json
+import re
+from collections.abc import Callable, Iterable, Mapping
+from dataclasses import dataclass, field, fields
+from typing import Any
+
+from hepmc_io.errors import FileError
+
+#: Raised whenever a reader has to treat new files differently. Readers open every earlier version.
+FORMAT_VERSION = 1
+
+NOMINAL = "Default"
+
+
+@dataclass(frozen=True)
+class Run:
+    """One run. Each field is stored in every format, under its name in camel case."""
+
+    format_version: int = FORMAT_VERSION
+    program_version: str = ""
+    #: Every setting, as a card.
+    card: str = ""
+    seed: int = 0
+    weight_names: list[str] = field(default_factory=lambda: [NOMINAL])
+    #: In pb, or -1 where the input does not know it.
+    cross_section: float = 1.0
+    cross_section_error: float = 0.0
+    #: [code, mass] of the particles that the shower makes.
+    shower_particles: list[list[float]] = field(default_factory=list)
+    #: The name of the file of hard events, and what it said of its own run.
+    input_name: str = ""
+    input_tools: list[list[str]] = field(default_factory=list)
+    input_attributes: list[list[str]] = field(default_factory=list)
+    #: The contents of the Les Houches <header> and <init> elements.
+    lhe_header: str = ""
+    lhe_init: str = ""
+
+    event_count: int = 0
+    sum_weights: float = 0.0
+    #: Events showered more than once because their masses did not fit, and those that never did.
+    retried: int = 0
+    dropped: int = 0
+    #: Events that had nothing to shower.
+    unshowered: int = 0
+    #: False if the run was interrupted.
+    complete: bool = False
+    device: str = ""
+    job_ids: list[str] = field(default_factory=list)
+    shots: int = 0
+    impossible_shots: int = 0
+
+    def stored(self, names: Iterable[str] | None = None) -> dict[str, Any]:
+        """These fields, or all, under their stored names."""
+        return {_camel(name): getattr(self, name) for name in (FIELDS if names is None else names)}
+
+    @classmethod
+    def from_stored(cls, stored: Mapping[str, Any], path: str) -> Run:
+        """The inverse of `stored`. A value that is not text may have been stored as JSON text."""
+        if "formatVersion" not in stored:
+            raise FileError(f"{path} was not written by qshower: it has no format version")
+        if int(stored["formatVersion"]) > FORMAT_VERSION:
+            raise FileError(
+                f"{path} has format version {stored['formatVersion']}, and this qshower reads up to "
+                f"{FORMAT_VERSION}; upgrade qshower"
+            )
+        values = {}
+        for name, default in vars(cls()).items():
+            value = stored.get(_camel(name), default)
+            values[name] = json.loads(value) if isinstance(value, str) and not isinstance(default, str) else value
+        return cls(**values)
+
+
+FIELDS = [item.name for item in fields(Run)]
+#: Streamed formats write these in front of the events, and the others after them.
+KNOWN_AT_START = FIELDS[: FIELDS.index("event_count")]
+KNOWN_AT_END = ["cross_section", "cross_section_error", *FIELDS[FIELDS.index("event_count") :]]
+
+
+def _camel(name: str) -> str:
+    return re.sub("_(.)", lambda match: match[1].upper(), name)
+
+
+def distinct_names(names: Iterable[str], clean: Callable[[str], str]) -> list[str]:
+    """The names as a format can hold them, numbered where cleaning makes two alike."""
+    result: dict[str, None] = {}
+    for name in names:
+        candidate, n = clean(name), 1
+        while candidate in result:
+            n += 1
+            candidate = f"{clean(name)}_{n}"
+        result[candidate] = None
+    return list(result)
