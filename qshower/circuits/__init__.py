@@ -1,0 +1,14 @@
+"""The dynamic and the static circuit, and what is needed to run, decode and count them."""
+
+from __future__ import annotations
+
+from qshower.circuits.dynamic import DynamicCircuit, build_dynamic
+from qshower.circuits.static import StaticCircuit, build_static
+from qshower.flavours import Initial
+from qshower.model import Model
+
+Program = DynamicCircuit | StaticCircuit
+
+
+def build(algorithm: str, model: Model, initial: Initial, *, store: bool = True) -> Program:
+    return build_static(model, initial) if algorithm == "static" else build_dynamic(model, initial, store=store)

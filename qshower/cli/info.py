@@ -1,0 +1,44 @@
+"""`qshower info`."""
+
+from __future__ import annotations
+
+import argparse
+
+from hepmc_io.reading import read_runs
+from hepmc_io.run import Run
+from qshower.settings import Settings
+
+
+def main(path: str, arguments: argparse.Namespace) -> int:
+    first, *others = read_runs(path)
+    if others:
+        total = sum(run.event_count for run in (first, *others))
+        print(f"! This file merges {len(others) + 1} runs, with {total} events. The card makes the first.")
+    print(_comments(_facts(first)) + first.card, end="")
+    for number, run in enumerate(others, 2):
+        settings = Settings(run.card)
+        changes = [settings.line(key) for key in settings.differences(Settings(first.card))]
+        print("\n" + _comments([f"Run {number}", *_facts(run), *changes]), end="")
+    return 0
+
+
+def _comments(lines: list[str]) -> str:
+    # A file's name could hold a line end, and what followed it would be read as a setting.
+    return "".join(f"! {''.join(char if char.isprintable() else '?' for char in line)}\n" for line in lines)
+
+
+def _facts(run: Run) -> list[str]:
+    facts = [
+        f"Made by qshower {run.program_version}, format version {run.format_version}",
+        f"{run.event_count} events, " + ("complete" if run.complete else "INCOMPLETE: the run was interrupted"),
+        f"Sum of weights {run.sum_weights:.10g}, cross section {run.cross_section:.10g} pb",
+        f"{run.retried} retried, {run.dropped} dropped, {run.unshowered} with nothing to shower",
+    ]
+    if len(run.weight_names) > 1:
+        facts.append(f"Weights: {', '.join(run.weight_names)}")
+    if run.input_name:
+        facts.append(f"Hard events came from a file; give it again with -i {run.input_name}")
+    if run.device:
+        facts.append(f"Device {run.device}, {run.shots} shots, {run.impossible_shots} of them impossible")
+        facts += [f"Job {job_id}" for job_id in run.job_ids]
+    return facts

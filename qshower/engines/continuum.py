@@ -1,0 +1,392 @@
+"""The limit of infinitely many steps, for `exact` and `markov`.
+
+There the lines decouple. With t = ln(1/θ), each fermion's amplitudes obey dψ/dt = -A ψ / 2 between emissions,
+where A = P_f G² / 4π, and an emission, which comes at the rate ⟨A⟩, multiplies them by G. A pair is born in the
+state G, and carries a 2 × 2 matrix of amplitudes. The classical chain is the same with probabilities in place of
+amplitudes: A keeps only its diagonal, and G is squared entry by entry.
+
+Branchings are drawn by the veto algorithm, which visits one particle for each trial. So the cost is linear in
+the number of particles, and nothing is discretised.
+"""
+
+from __future__ import annotations
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+from scipy.linalg import expm
+
+from hepmc_io.columns import offsets_of
+from qshower.engines.limits import MAX_MULTIPLICITY, batch_size_for, check_initial
+from qshower.errors import UsageError
+from qshower.flavours import PHI, Initial
+from qshower.histories import Branchings, Flavours, Histories
+from qshower.jit import kernel
+from qshower.model import Model
+
+#: The propagator over a cell is a Taylor series. With ‖A‖ × width ≤ 1/2, these terms reach double precision.
+_TERMS = 20
+_MAX_CELLS = 100_000
+
+#: A 2 × 2 matrix by rows. Tuples stay in registers, where arrays would be allocated.
+Matrix = tuple[float, float, float, float]
+
+
+class Evolution(NamedTuple):
+    """The model on cells of equal width in t."""
+
+    span: float
+    #: g1, g12, g2, P_f / 4π and P_φ / 4π at the edges of the cells.
+    nodes: np.ndarray
+    #: The propagator from the start of each cell, as a polynomial in the fraction of the cell.
+    series: np.ndarray
+    #: The propagator over each whole cell.
+    whole: np.ndarray
+    #: The integral of a scalar's rate from t = 0, as a polynomial for each cell.
+    scalar_integral: np.ndarray
+    classical: bool
+
+
+def _largest_rates(model: Model) -> tuple[float, float]:
+    """Bounds on a fermion's and a scalar's rate. A norm of G is convex, so it is largest at a node."""
+
+    def bound(multiplier: np.ndarray, norm: np.ndarray) -> float:
+        return float((np.maximum(multiplier[1:], multiplier[:-1]) * np.maximum(norm[1:], norm[:-1])).max()) / (4 * math.pi)
+
+    squares = np.linalg.eigvalsh(model.couplings) ** 2
+    return bound(model.fermion, squares.max(axis=1)), bound(model.scalar, squares.sum(axis=1))
+
+
+def evolution_of(model: Model, *, classical: bool) -> Evolution:
+    pieces = model.steps - 1
+    cells = pieces * max(1, math.ceil(max(2 * _largest_rates(model)[0] * model.span, 16) / pieces))
+    if cells > _MAX_CELLS:
+        raise UsageError("the couplings are too large for the continuum: a fermion would emit thousands of times")
+    width = model.span / cells
+    g = model.couplings
+    given = [g[:, 0, 0], g[:, 0, 1], g[:, 1, 1], model.fermion / (4 * math.pi), model.scalar / (4 * math.pi)]
+    nodes = np.column_stack([np.interp(np.linspace(0, pieces, cells + 1), np.arange(pieces + 1), v) for v in given])
+    start, slope = nodes[:-1], np.diff(nodes, axis=0)
+    g0, g1 = start[:, [[0, 1], [1, 2]]], slope[:, [[0, 1], [1, 2]]]
+    square = [g0 @ g0, g0 @ g1 + g1 @ g0, g1 @ g1]
+
+    def times_multiplier(column: int) -> np.ndarray:
+        """The cubic P G² / 4π in each cell, times the width."""
+        cubic = np.zeros((4, cells, 2, 2))
+        cubic[:3] += start[:, column, None, None] * square
+        cubic[1:] += slope[:, column, None, None] * square
+        return width * cubic
+
+    generator = -times_multiplier(3) * (np.eye(2) if classical else 0.5)
+    series = [np.tile(np.eye(2), (cells, 1, 1))]
+    for k in range(1, _TERMS):
+        series.append(sum(generator[j] @ series[k - 1 - j] for j in range(min(k, 4))) / k)
+    integral = np.trace(times_multiplier(4), axis1=2, axis2=3).T / np.arange(1, 5)
+    integral = np.column_stack([np.cumsum(integral.sum(axis=1)) - integral.sum(axis=1), integral])
+    stacked = np.stack(series, axis=1).reshape(cells, _TERMS, 4)
+    return Evolution(model.span, nodes, stacked, stacked.sum(axis=1), integral, classical)
+
+
+def mean_multiplicity(evolution: Evolution) -> tuple[float, float]:
+    """The mean number of particles from the most prolific fermion, and from a scalar, to a few percent."""
+    middle = (evolution.nodes[1:] + evolution.nodes[:-1]) / 2
+    width = evolution.span / len(middle)
+    # The numbers of particles to come from a fermion (a 2 × 2 observable) and from a scalar, evolved backwards.
+    future = np.array([1.0, 0, 0, 1, 1])
+    for g1, g12, g2, fermion, scalar in middle[::-1]:
+        g = np.array([[g1, g12], [g12, g2]])
+        square, jump = g @ g, np.kron(g, g)
+        if evolution.classical:
+            square, jump = square * np.eye(2), jump * np.outer(np.eye(2), np.eye(2))
+        change = np.zeros((5, 5))
+        change[:4, :4] = fermion * (jump - (np.kron(square, np.eye(2)) + np.kron(np.eye(2), square)) / 2)
+        change[:4, 4], change[4, :4] = fermion * square.ravel(), 2 * scalar * square.ravel()
+        change[4, 4] = -scalar * np.trace(square)
+        future = expm(width * change) @ future
+        if not future.max() < 1e100:
+            return 1e100, 1e100
+    return float(np.linalg.eigvalsh(future[:4].reshape(2, 2)).max()), float(future[4])
+
+
+class ContinuumEngine:
+    def __init__(self, model: Model, *, classical: bool) -> None:
+        self.evolution = evolution_of(model, classical=classical)
+        self.bounds = _largest_rates(model)
+        self.multiplicity = mean_multiplicity(self.evolution)
+        self.batch_size = batch_size_for(2 * max(self.multiplicity))
+
+    def _mean(self, initial: Initial) -> float:
+        return sum(self.multiplicity[flavour == PHI] for flavour in initial)
+
+    def check(self, initial: Initial) -> None:
+        check_initial(initial)
+        if (mean := self._mean(initial)) > MAX_MULTIPLICITY:
+            raise UsageError(
+                f"in the continuum these couplings give up to {mean:.3g} particles an event on average, and the limit "
+                f"is {MAX_MULTIPLICITY}; use smaller couplings, a larger Shower:epsilon, or a number of steps"
+            )
+
+    def sample(self, initial: Initial, events: int, rng: np.random.Generator) -> Histories:
+        start = np.array(initial, np.int8)
+        seed = rng.integers(2**63)
+        room = int(self._mean(initial) * (1.2 * events + 50)) + 100
+        while True:
+            counts = np.empty(events, np.int64)
+            time, emitter, flavour = np.empty(room), np.empty(room, np.int32), np.empty(room, np.int8)
+            # A batch that outgrows its arrays is made again from the same seed, so that long events are not lost.
+            if _sample(self.evolution, self.bounds, start, np.random.default_rng(seed), counts, time, emitter, flavour):
+                break
+            room *= 2
+        offsets, final = offsets_of(counts), offsets_of(counts + len(initial))
+        total = offsets[-1]
+        branchings = Branchings(offsets, np.full(total, -1, np.int32), emitter[:total], np.exp(-time[:total]))
+        return Histories(branchings, Flavours(final, flavour[: final[-1]]))
+
+
+def log_likelihood(evolution: Evolution, initial: Flavours, histories: Histories) -> np.ndarray:
+    """ln of each event's probability density in the t of its branchings."""
+    result = np.empty(len(histories))
+    branchings, final = histories.branchings, histories.final
+    assert branchings.theta is not None
+    time = np.minimum(-np.log(branchings.theta), evolution.span)
+    _log_likelihood(evolution, initial.offsets, initial.flavour, branchings.offsets, time, branchings.emitter, final.flavour, result)
+    return result
+
+
+@kernel
+def _product(a: Matrix, b: Matrix) -> Matrix:
+    return a[0] * b[0] + a[1] * b[2], a[0] * b[1] + a[1] * b[3], a[2] * b[0] + a[3] * b[2], a[2] * b[1] + a[3] * b[3]
+
+
+@kernel
+def _scaled(a: Matrix, factor: float) -> Matrix:
+    return a[0] * factor, a[1] * factor, a[2] * factor, a[3] * factor
+
+
+@kernel
+def _row(table: np.ndarray, i: int) -> Matrix:
+    return table[i, 0], table[i, 1], table[i, 2], table[i, 3]
+
+
+@kernel
+def _put(table: np.ndarray, i: int, a: Matrix) -> None:
+    table[i, 0], table[i, 1], table[i, 2], table[i, 3] = a
+
+
+@kernel
+def _applied(operator: Matrix, state: Matrix, member: int) -> Matrix:
+    """The operator on one member of a line: the first is the row index, and the second the column."""
+    if member == 0:
+        return _product(operator, state)
+    return _product(state, (operator[0], operator[2], operator[1], operator[3]))
+
+
+@kernel
+def _norm(state: Matrix, classical: bool) -> float:
+    """The total probability."""
+    if classical:
+        return state[0] + state[1] + state[2] + state[3]
+    return state[0] ** 2 + state[1] ** 2 + state[2] ** 2 + state[3] ** 2
+
+
+@kernel
+def _vertex(nodes: np.ndarray, place: float, classical: bool) -> tuple[Matrix, float, float]:
+    """G (or its squares), P_f / 4π and P_φ / 4π at a place that is measured in cells."""
+    cell = min(int(place), len(nodes) - 2)
+    v = place - cell
+    u = 1 - v
+    g1, g12, g2 = u * nodes[cell, 0] + v * nodes[cell + 1, 0], u * nodes[cell, 1] + v * nodes[cell + 1, 1], u * nodes[cell, 2] + v * nodes[cell + 1, 2]
+    g = (g1 * g1, g12 * g12, g12 * g12, g2 * g2) if classical else (g1, g12, g12, g2)
+    return g, u * nodes[cell, 3] + v * nodes[cell + 1, 3], u * nodes[cell, 4] + v * nodes[cell + 1, 4]
+
+
+@kernel
+def _within(series: np.ndarray, place: float) -> Matrix:
+    """The propagator from the start of its cell to a place."""
+    cell = int(place)
+    a, b, c, d = 0.0, 0.0, 0.0, 0.0
+    if cell == place:
+        return 1.0, 0.0, 0.0, 1.0
+    v = place - cell
+    for k in range(_TERMS - 1, -1, -1):
+        a, b = a * v + series[cell, k, 0], b * v + series[cell, k, 1]
+        c, d = c * v + series[cell, k, 2], d * v + series[cell, k, 3]
+    return a, b, c, d
+
+
+@kernel
+def _propagator(series: np.ndarray, whole: np.ndarray, begin: float, end: float) -> tuple[Matrix, float]:
+    """One fermion's evolution without emission, and ln of a factor that was taken out to avoid underflow."""
+    a, b, c, d = _within(series, begin)
+    u = _scaled((d, -b, -c, a), 1 / (a * d - b * c))
+    log = 0.0
+    for cell in range(int(begin), int(end)):
+        u = _product(_row(whole, cell), u)
+        if (size := abs(u[0]) + abs(u[1]) + abs(u[2]) + abs(u[3])) < 1e-30:
+            u, log = _scaled(u, 1 / size), log + np.log(size)
+    return _product(_within(series, end), u), log
+
+
+@kernel
+def _sample(
+    evolution: Evolution,
+    bounds: tuple[float, float],
+    initial: np.ndarray,
+    rng: np.random.Generator,
+    counts: np.ndarray,
+    time: np.ndarray,
+    emitter: np.ndarray,
+    flavour: np.ndarray,
+) -> bool:
+    """Returns False if the arrays are too short."""
+    span, nodes, series, whole, _, classical = evolution
+    cells, room = len(whole), len(flavour)
+    # For each line its state, the place up to which that is evolved, and the slots of its members.
+    states, evolved, members = np.empty((room, 4)), np.empty(room), np.empty((room, 2), np.int64)
+    # Each fermion as 2 × line + member, and each scalar's slot.
+    fermions, scalars = np.empty(room, np.int64), np.empty(room, np.int64)
+    made = first = 0
+    for event in range(len(counts)):
+        n, n_lines, n_fermions, n_scalars = len(initial), 0, 0, 0
+        if first + n >= room:
+            return False
+        for slot in range(n):
+            flavour[first + slot] = initial[slot]
+            if initial[slot] == PHI:
+                scalars[n_scalars] = slot
+                n_scalars += 1
+            else:
+                _put(states, n_lines, (1.0, 0.0, 0.0, 0.0) if abs(initial[slot]) == 1 else (0.0, 0.0, 1.0, 0.0))
+                evolved[n_lines], members[n_lines, 0], members[n_lines, 1] = 0.0, slot, -1
+                fermions[n_fermions] = 2 * n_lines
+                n_fermions += 1
+                n_lines += 1
+        t = 0.0
+        while (trials := n_fermions * bounds[0] + n_scalars * bounds[1]) > 0:
+            t -= np.log(1 - rng.random()) / trials
+            if t >= span:
+                break
+            if first + n >= room:
+                return False
+            place = t / span * cells
+            g, fermion_factor, scalar_factor = _vertex(nodes, place, classical)
+            if rng.random() * trials < n_fermions * bounds[0]:
+                fermion = fermions[int(rng.random() * n_fermions)]
+                line, member = fermion // 2, fermion % 2
+                u = _propagator(series, whole, evolved[line], place)[0]
+                state = _product(u, _row(states, line))
+                state = _applied(u, state, np.int64(1)) if members[line, 1] >= 0 else state
+                emitted = _applied(g, state, member)
+                accepted = rng.random() * bounds[0] * _norm(state, classical) < fermion_factor * _norm(emitted, classical)
+                state = emitted if accepted else state
+                _put(states, line, _scaled(state, 1 / (abs(state[0]) + abs(state[1]) + abs(state[2]) + abs(state[3]))))
+                evolved[line] = place
+                if not accepted:
+                    continue
+                chosen = members[line, member]
+                scalars[n_scalars], flavour[first + n] = n, PHI
+                n_scalars += 1
+            else:
+                if rng.random() * bounds[1] >= scalar_factor * _norm(g, classical):
+                    continue
+                index = int(rng.random() * n_scalars)
+                chosen = scalars[index]
+                n_scalars -= 1
+                scalars[index] = scalars[n_scalars]
+                _put(states, n_lines, g)
+                evolved[n_lines], members[n_lines, 0], members[n_lines, 1] = place, chosen, n
+                fermions[n_fermions], fermions[n_fermions + 1] = 2 * n_lines, 2 * n_lines + 1
+                n_fermions += 2
+                n_lines += 1
+                flavour[first + chosen] = 1 if rng.random() < 0.5 else -1
+                flavour[first + n] = -flavour[first + chosen]
+            time[made], emitter[made] = t, chosen
+            made += 1
+            n += 1
+        for line in range(n_lines):
+            u = _propagator(series, whole, evolved[line], float(cells))[0]
+            state = _product(u, _row(states, line))
+            state = _applied(u, state, np.int64(1)) if members[line, 1] >= 0 else state
+            result, draw = 0, rng.random() * _norm(state, classical)
+            for outcome in range(4):
+                if draw >= 0 and state[outcome] != 0:
+                    result = outcome
+                    draw -= state[outcome] if classical else state[outcome] ** 2
+            for member in range(2 if members[line, 1] >= 0 else 1):
+                slot = first + members[line, member]
+                flavour[slot] = (1 if flavour[slot] > 0 else -1) * (1 + (result >> (1 - member)) % 2)
+        counts[event] = n - len(initial)
+        first += n
+    return True
+
+
+@kernel
+def _scalar_integral(table: np.ndarray, place: float) -> float:
+    cell = min(int(place), len(table) - 1)
+    v = place - cell
+    return table[cell, 0] + v * (table[cell, 1] + v * (table[cell, 2] + v * (table[cell, 3] + v * table[cell, 4])))
+
+
+@kernel
+def _log_likelihood(
+    evolution: Evolution,
+    initial_offsets: np.ndarray,
+    initial: np.ndarray,
+    offsets: np.ndarray,
+    time: np.ndarray,
+    emitter: np.ndarray,
+    final: np.ndarray,
+    result: np.ndarray,
+) -> None:
+    span, nodes, series, whole, integral, classical = evolution
+    cells, room = len(whole), len(final)
+    power = 1.0 if classical else 2.0
+    states, evolved, members = np.empty((room, 4)), np.empty(room), np.empty((room, 2), np.int64)
+    # For each slot 2 × line + member, or -1 for a scalar.
+    occupant = np.empty(room, np.int64)
+    at_end = _scalar_integral(integral, float(cells))
+    for event in range(len(result)):
+        n, n_lines, log = initial_offsets[event + 1] - initial_offsets[event], 0, 0.0
+        for slot in range(n):
+            kind = abs(initial[initial_offsets[event] + slot])
+            occupant[slot] = -1 if kind == PHI else 2 * n_lines
+            if kind == PHI:
+                log -= at_end
+            else:
+                _put(states, n_lines, (1.0, 0.0, 0.0, 0.0) if kind == 1 else (0.0, 0.0, 1.0, 0.0))
+                evolved[n_lines], members[n_lines, 0], members[n_lines, 1] = 0.0, slot, -1
+                n_lines += 1
+        for i in range(offsets[event], offsets[event + 1]):
+            place, chosen = time[i] / span * cells, emitter[i]
+            g, fermion_factor, scalar_factor = _vertex(nodes, place, classical)
+            # A scalar is charged its Sudakov factor up to the end when it is made, and repaid when it splits.
+            remaining = at_end - _scalar_integral(integral, place)
+            if occupant[chosen] < 0:
+                log += remaining + np.log(scalar_factor / 2)
+                _put(states, n_lines, g)
+                evolved[n_lines], members[n_lines, 0], members[n_lines, 1] = place, chosen, n
+                occupant[chosen], occupant[n] = 2 * n_lines, 2 * n_lines + 1
+                n_lines += 1
+            else:
+                line = occupant[chosen] // 2
+                u, taken = _propagator(series, whole, evolved[line], place)
+                state = _product(u, _row(states, line))
+                if members[line, 1] >= 0:
+                    state, taken = _applied(u, state, np.int64(1)), 2 * taken
+                state = _applied(g, state, occupant[chosen] % 2)
+                size = abs(state[0]) + abs(state[1]) + abs(state[2]) + abs(state[3]) + 1e-150
+                _put(states, line, _scaled(state, 1 / size))
+                evolved[line], occupant[n] = place, -1
+                log += power * taken + np.log(fermion_factor * (size if classical else size * size)) - remaining
+            n += 1
+        first = initial_offsets[event] + offsets[event]
+        for line in range(n_lines):
+            u, taken = _propagator(series, whole, evolved[line], float(cells))
+            state = _product(u, _row(states, line))
+            outcome = 2 * (abs(final[first + members[line, 0]]) - 1)
+            if members[line, 1] >= 0:
+                state, taken = _applied(u, state, np.int64(1)), 2 * taken
+                outcome += abs(final[first + members[line, 1]]) - 1
+            log += power * (taken + np.log(abs(state[outcome])))
+        result[event] = log

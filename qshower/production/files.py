@@ -1,0 +1,67 @@
+"""Writing one set of output files from a stream of batches."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import dataclass, replace
+from typing import TYPE_CHECKING
+
+from hepmc_io.run import Run
+from hepmc_io.writing import Outputs
+from qshower.production.interrupts import Interrupted, Interrupts, StopFile
+from qshower.production.job import Job
+from qshower.tally import Tally
+
+if TYPE_CHECKING:
+    from hepmc_io.formats import Encoded
+
+
+@dataclass(frozen=True)
+class Outcome:
+    run: Run
+    tally: Tally
+    #: Parts that an earlier run had made.
+    reused: int = 0
+
+
+def write_files(
+    job: Job,
+    paths: Sequence[str],
+    batches: Iterator[tuple[list[Encoded], Tally]],
+    stop: Interrupts | StopFile,
+    *,
+    force: bool,
+    progress: Callable[[int], object] = int,
+    card: str | None = None,
+) -> Outcome:
+    """After an interrupt or a closed pipe, the files hold the events so far and are marked incomplete.
+
+    A part of a larger run has a `card` of its own.
+    """
+    tally, complete = Tally(), False
+    card_field = {"card": card or job.run.card}
+    with Outputs(paths, replace(job.run, **card_field), force=force) as outputs:
+        while not complete:
+            try:
+                with stop.allowed():
+                    result = next(batches, None)
+            except Interrupted:
+                # Shots from a device are safe on disk, and a file would stand in the way of collecting them.
+                if job.settings["Shower:engine"] == "ibm":
+                    raise
+                break
+            if result is None:
+                complete = True
+                continue
+            tally.add(result[1])
+            job.pipeline.check_retries(tally, final=False)
+            if not outputs.write(result[0]):
+                break
+            progress(result[1].events)
+        if complete and card:
+            job.pipeline.check_retries(tally, final=True)
+        elif complete:
+            job.check(tally, final=True)
+        run = replace(job.summary(tally, complete=complete), **card_field)
+        outputs.finish(run)
+    return Outcome(run, tally)

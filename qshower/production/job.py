@@ -1,0 +1,187 @@
+"""A run as work that any process can do, one batch at a time.
+
+A batch's random numbers come from the seed and the number of its first event, and where batches begin depends on
+the settings alone. So the events are the same however the work is shared out.
+"""
+
+from __future__ import annotations
+
+import functools
+import os
+import pickle
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, replace
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from hepmc_io.formats import Format
+from hepmc_io.run import Run
+from qshower.engines import Engine
+from qshower.errors import RunError, UsageError
+from qshower.pipeline import Pipeline
+from qshower.process import Process
+from qshower.settings import Settings
+from qshower.settings.declarations import MAX_EVENTS
+from qshower.tally import Tally
+from qshower.version import __version__
+
+if TYPE_CHECKING:
+    from hepmc_io.blocks import Block, EventText
+    from hepmc_io.events import EventBatch, HardEvents
+    from hepmc_io.formats import Encoded
+    from hepmc_io.hard_input import Parser
+
+DEFAULT_EVENTS = 1000
+#: Events from a file are far larger than our own.
+_INPUT_BATCH = 2500
+
+
+@dataclass(frozen=True)
+class Task:
+    """Events `first` (from 1) and on, with their text if they come from a file."""
+
+    first: int
+    events: int
+    block: Block | None = None
+
+
+class Job:
+    """What is the same for all tasks of a run. A worker rebuilds it once, from its card."""
+
+    def __init__(self, card: str, formats: Sequence[Format], parser: Parser | None, input_name: str, engine: Engine | None = None) -> None:
+        self.settings = settings = Settings(card)
+        self.formats, self.parser, self.input_name = formats, parser, input_name
+        self.pipeline = Pipeline(settings, engine)
+        species = self.pipeline.species
+        self.process = None if parser else Process(settings["Process:initial"], settings["Process:eCM"], species)
+        self.run = describe(settings, self.pipeline, parser.run if parser else None, input_name)
+        if any(format.name == "lhe" for format in formats) and not self.run.lhe_init:
+            from hepmc_io.lhe import init_block
+
+            beams = parser.beams if parser else self.process.beams if self.process else []
+            if len(beams) != 2:
+                raise UsageError("LHE output needs two beams, which these events do not have; write HepMC3, or give Process:initial two particles")
+            self.run = replace(self.run, lhe_init=init_block(beams, self.run, weighted=bool(parser)))
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return _rebuilt, (__version__, pickle.dumps((self.run.card, self.formats, self.parser, self.input_name)))
+
+    def hard_events(self, task: Task, rng: np.random.Generator, *, full: bool) -> HardEvents:
+        if self.process:
+            return self.process.generate(task.first, task.events, rng)
+        assert self.parser and task.block
+        return self.pipeline.prepare(self.parser.parse(task.block, details=full).renumbered(task.first))
+
+    def batch(self, task: Task, *, full: bool = False) -> tuple[EventBatch, Tally]:
+        rng = np.random.default_rng(np.random.SeedSequence(self.run.seed, spawn_key=(task.first,)))
+        hard = self.hard_events(task, rng, full=full)
+        batch, tally = self.pipeline.shower(hard, rng, full=full)
+        tally.cross_section = hard.cross_section
+        return batch, tally
+
+    def encoded(self, task: Task) -> tuple[list[Encoded], Tally]:
+        """The batch as each output wants it: formatted and compressed."""
+        batch, tally = self.batch(task, full=any(format.is_text for format in self.formats))
+        return [format.encode(batch, self.run) for format in self.formats if len(batch)], tally
+
+    def check(self, tally: Tally, *, final: bool) -> None:
+        """Raise if the run so far is no use."""
+        self.pipeline.check_retries(tally, final=final)
+        if final and self.settings["Main:part"] is None and 0 < tally.events == tally.unshowered:
+            ids = ", ".join(self.settings.line(f"Id:{name}") for name in ("f1", "f2", "phi"))
+            cause = "only particles with nothing to recoil against matched" if tally.stranded else "nothing matched"
+            codes = ", ".join(map(str, sorted(tally.codes, key=lambda code: (abs(code), code))))
+            raise UsageError(
+                f"nothing to shower in {self.input_name}: {cause} {ids}. Its final-state codes are {codes}; "
+                "name yours with -s Id:f1=CODE and so on"
+            )
+
+    def summary(self, tally: Tally, *, complete: bool) -> Run:
+        """The run's record, with the device's if the engine has one."""
+        return replace(tally.summarise(self.run, complete=complete), **getattr(self.pipeline.engine, "usage", {}))
+
+
+@functools.lru_cache(maxsize=4)
+def _rebuilt(version: str, state: bytes) -> Job:
+    if version != __version__:
+        raise RunError(f"a worker has qshower {__version__}, and the run was started with {version}")
+    return Job(*pickle.loads(state))
+
+
+def describe(settings: Settings, pipeline: Pipeline, given: Run | None, input_name: str = "") -> Run:
+    """What is known of a run at its start. `given` is what the input said of itself."""
+    run = given or Run()
+    if np.isnan(run.cross_section) or given is None:
+        run = replace(run, cross_section=settings["Process:sigma"])
+    if taken := set(run.weight_names) & set(pipeline.variations.names):
+        raise UsageError(f"the input already has a weight named {min(taken)!r}; give the variation another name")
+    species = pipeline.species
+    return replace(
+        run,
+        program_version=__version__,
+        card=settings.card(),
+        seed=settings["Random:seed"],
+        weight_names=[*run.weight_names, *pipeline.variations.names],
+        shower_particles=[[int(species.pdg[i]), float(species.mass[i])] for i in (1, 2, 0)],
+        input_name=input_name,
+    )
+
+
+class Source:
+    """Cuts a run into tasks, reading the input if there is one."""
+
+    def __init__(self, path: str | os.PathLike[str] | None) -> None:
+        self.text: EventText | None = None
+        self.parser: Parser | None = None
+        self.name = ""
+        if path is not None:
+            from hepmc_io.blocks import EventText
+            from hepmc_io.hard_input import parser_for
+
+            self.text = EventText(os.fspath(path))
+            # The name alone: the directory says nothing about the events, and a file should not give it away.
+            self.name = os.path.basename(self.text.path).encode(errors="replace").decode()
+            try:
+                self.parser = parser_for(self.text)
+            except BaseException:
+                self.close()
+                raise
+
+    def job(self, settings: Settings, formats: Sequence[Format] = (), engine: Engine | None = None) -> Job:
+        """The job for resolved settings, checked as far as it can be before any work."""
+        job = Job(settings.card(), formats, self.parser, self.name, engine)
+        job.pipeline.engine.check(job.process.initial if job.process else ())
+        part, size, events = (settings[f"Main:{name}"] for name in ("part", "eventsPerPart", "numberOfEvents"))
+        if part and events is not None and part * size >= events:
+            raise UsageError(f"there is no part {part}: {events} events at {size} a part make parts 0 to {max(events - 1, 0) // size}")
+        return job
+
+    def planned(self, job: Job) -> int | None:
+        """How many events there will be, if that is known."""
+        events, part, size = (job.settings[f"Main:{name}"] for name in ("numberOfEvents", "part", "eventsPerPart"))
+        return events if events is None or part is None else min(size, events - part * size)
+
+    def tasks(self, job: Job) -> Iterator[Task]:
+        events, part, part_size = (job.settings[f"Main:{name}"] for name in ("numberOfEvents", "part", "eventsPerPart"))
+        events = MAX_EVENTS if events is None else events
+        size = job.pipeline.engine.batch_size
+        if self.text and size <= 10_000:
+            size = min(size, _INPUT_BATCH)
+        begin, end = (0, events) if part is None else (part * part_size, min((part + 1) * part_size, events))
+        done = 0 if self.text else begin
+        while done < end:
+            wanted = min(size, end - done, part_size - done % part_size)
+            block = self.text.take(wanted) if self.text else None
+            if block and not block.texts:
+                if part and done <= begin:
+                    raise UsageError(f"there is no part {part}: {self.name} has {done} events, at {part_size} a part")
+                return
+            task = Task(done + 1, len(block.texts) if block else wanted, block)
+            if done >= begin:
+                yield task
+            done += task.events
+
+    def close(self) -> None:
+        if self.text:
+            self.text.close()

@@ -1,0 +1,145 @@
+"""A run in parts: each is written whole by one worker, and a repeated run makes only those that are missing."""
+
+from __future__ import annotations
+
+import contextlib
+import itertools
+import os
+import secrets
+import time
+import zlib
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import dataclass, replace
+from functools import partial
+from pathlib import Path
+
+from hepmc_io.errors import FileError
+from hepmc_io.reading import read_runs
+from qshower.errors import UsageError
+from qshower.production.files import Outcome, write_files
+from qshower.production.interrupts import Interrupted, Interrupts, StopFile
+from qshower.production.job import Job, Source, Task
+from qshower.production.manifest import Manifest, part_name
+from qshower.production.workers import Workers
+from qshower.settings import Settings
+from qshower.tally import Tally
+
+_SAVE_EVERY = 2.0
+
+
+@dataclass(frozen=True)
+class Part:
+    index: int
+    paths: list[str]
+    tasks: list[Task]
+    #: Of the hard events' text, to notice that the input has changed.
+    checksum: int
+
+
+def _card(job: Job, index: int) -> str:
+    return job.settings.varied([("Main:part", index)]).card()
+
+
+def _write_part(job: Job, stop: Interrupts | StopFile, part: Part) -> tuple[int, Outcome | None]:
+    try:
+        with stop.allowed():
+            for path in part.paths:
+                Path(path).parent.mkdir(parents=True, exist_ok=True)
+    except Interrupted:
+        return part.index, None
+    getattr(job.pipeline.engine, "usage", {}).clear()
+    return part.index, write_files(job, part.paths, map(job.encoded, part.tasks), stop, force=True, card=_card(job, part.index))
+
+
+class PartedRun:
+    def __init__(self, job: Job, source: Source, patterns: Sequence[str], manifest: Manifest, *, force: bool) -> None:
+        self.job, self.source, self.manifest, self.force = job, source, manifest, force
+        # Workers may have another working directory.
+        self.patterns = [os.path.abspath(pattern) for pattern in patterns]
+        self.reused = 0
+        self._started: dict[int, Part] = {}
+
+    def _parts(self) -> Iterator[Part]:
+        size = self.job.settings["Main:eventsPerPart"]
+        for index, group in itertools.groupby(self.source.tasks(self.job), lambda task: (task.first - 1) // size):
+            tasks, checksum = list(group), 0
+            for text in (text for task in tasks if task.block for text in task.block.texts):
+                checksum = zlib.crc32(text.encode(), checksum)
+            yield Part(index, [part_name(pattern, index) for pattern in self.patterns], tasks, checksum)
+
+    def _record(self, part: Part, events: int) -> None:
+        sizes = [os.path.getsize(path) for path in part.paths]
+        self.manifest.parts[str(part.index)] = {"events": events, "bytes": sizes, "inputChecksum": part.checksum}
+
+    def _is_finished(self, part: Part) -> bool:
+        if self.force:
+            return False
+        entry = self.manifest.parts.get(str(part.index))
+        if entry and entry["inputChecksum"] != part.checksum:
+            raise UsageError(f"the hard events of part {part.index} are not those that it was made from; choose other names, or use --force")
+        existing = [path for path in part.paths if os.path.exists(path)]
+        if entry and entry["bytes"] == [os.path.getsize(path) for path in existing]:
+            return True
+        runs = []
+        for path in existing:
+            try:
+                runs.append(read_runs(path)[0])
+                ours = not Settings(runs[-1].card).differences(Settings(_card(self.job, part.index)))
+            except FileError:
+                ours = entry is not None
+            if not ours:
+                raise UsageError(f"{path} exists already and is not from this run; use --force to replace it, or choose another name")
+        if len(runs) == len(part.paths) and all(run.complete for run in runs):
+            self._record(part, runs[0].event_count)
+            return True
+        return False
+
+    def run(self, workers: Workers, interrupts: Interrupts, progress: Callable[[int], object]) -> Outcome:
+        stop_file = StopFile(os.path.abspath(self.manifest.path.with_name(f".stop.{secrets.token_hex(6)}")))
+        if not workers.in_process:
+            interrupts.on_signal = Path(stop_file.path).touch
+
+        def missing() -> Iterator[Part]:
+            parts = self._parts()
+            with contextlib.suppress(Interrupted):
+                while True:
+                    with interrupts.allowed():
+                        part = next(parts, None)
+                    if part is None:
+                        return
+                    if self._is_finished(part):
+                        self.reused += 1
+                        progress(sum(task.events for task in part.tasks))
+                    else:
+                        self._started[part.index] = part
+                        yield part
+
+        if not self.source.text:
+            # Meet a file that is in the way now, rather than hours into the run.
+            for part in self._parts():
+                self._is_finished(part)
+        tally, saved = Tally(), time.monotonic()
+        usage = {"job_ids": [], "shots": 0, "impossible_shots": 0}
+        write = partial(_write_part, self.job, interrupts if workers.in_process else stop_file)
+        try:
+            with contextlib.closing(workers.map(write, missing())) as results:
+                for index, outcome in results:
+                    part = self._started.pop(index)
+                    if outcome is None:
+                        continue
+                    tally.add(outcome.tally)
+                    usage = {name: total + getattr(outcome.run, name) for name, total in usage.items()}
+                    progress(outcome.tally.events)
+                    if outcome.run.complete:
+                        self._record(part, outcome.tally.events)
+                    if time.monotonic() - saved > _SAVE_EVERY:
+                        self.manifest.save()
+                        saved = time.monotonic()
+        finally:
+            interrupts.on_signal = lambda: None
+            Path(stop_file.path).unlink(missing_ok=True)
+            with contextlib.suppress(OSError):
+                self.manifest.save()
+        if not self.reused and not interrupts.signal:
+            self.job.check(tally, final=True)
+        return Outcome(replace(self.job.summary(tally, complete=not interrupts.signal), **usage), tally, self.reused)

@@ -1,0 +1,128 @@
+"""Setting a run up, checking all that can be checked, and seeing it through."""
+
+from __future__ import annotations
+
+import contextlib
+import hashlib
+import os
+from collections.abc import Callable, Generator, Sequence
+from dataclasses import replace
+from functools import partial
+from typing import TYPE_CHECKING, Self
+
+from hepmc_io.formats import format_of
+from hepmc_io.sinks import STANDARD_OUTPUT, check_writable, is_stream
+from qshower.errors import UsageError
+from qshower.production.files import Outcome, write_files
+from qshower.production.interrupts import Interrupts
+from qshower.production.job import DEFAULT_EVENTS, Source
+from qshower.production.manifest import PART, Manifest
+from qshower.production.parts import PartedRun
+from qshower.production.workers import Workers
+from qshower.settings import Settings
+from qshower.tally import Tally
+
+if TYPE_CHECKING:
+    from hepmc_io.events import EventBatch
+    from qshower.ibm.engine import IBMEngine
+
+Path = str | os.PathLike[str]
+
+
+class Runner:
+    """One run, from its settings to its files or its batches. Close it when done."""
+
+    def __init__(
+        self,
+        settings: Settings,
+        outputs: Sequence[Path] = (),
+        *,
+        input: Path | None = None,
+        workers: Workers | None = None,
+        force: bool = False,
+        dry_run: bool = False,
+        log: Callable[[str], object] = str,
+    ) -> None:
+        self.paths = [os.fspath(path) for path in outputs]
+        self.workers, self.force = workers or Workers(), force
+        self.tally = Tally()
+        formats = [format_of(path) for path in self.paths]
+        self.parted = _check_outputs(self.paths, input, force=force or dry_run)
+        if settings["Main:numberOfEvents"] is None and input is None:
+            settings = settings.varied([("Main:numberOfEvents", DEFAULT_EVENTS)])
+        self.ibm: IBMEngine | None = None
+        with contextlib.ExitStack() as stack:
+            self.source = stack.enter_context(contextlib.closing(Source(input)))
+            if settings["Shower:engine"] == "ibm":
+                from qshower.ibm.engine import IBMEngine
+
+                if not self.workers.in_process:
+                    raise UsageError("the ibm engine runs on the device, and takes no local workers or Dask scheduler")
+                files = [PART.sub("parts", path) for path in self.paths if not is_stream(path)]
+                self.ibm = IBMEngine(settings, files[0] if files else None, log, dry_run=dry_run)
+                stack.callback(self.ibm.close)
+            resolved = settings.resolved(self.ibm.unfinished_seed() if self.ibm else None)
+            self.job = self.source.job(resolved, formats, self.ibm)
+            if self.parted and not dry_run:
+                self.manifest = Manifest(self.paths)
+                seed = self.manifest.claim(settings, self._input_identity(), force=force)
+                if seed != self.job.run.seed:
+                    self.job = self.source.job(settings.resolved(seed), formats, self.ibm)
+            if self.ibm:
+                self.ibm.begin(self.job.run.seed if settings["Random:seed"] is None else None)
+            self._stack = stack.pop_all()
+
+    def _input_identity(self) -> str:
+        text = self.source.text
+        return hashlib.sha256("".join([text.header, *text.peek().texts]).encode()).hexdigest() if text else ""
+
+    def write(self, interrupts: Interrupts, progress: Callable[[int], object] = int) -> Outcome:
+        # Aer holds Python's lock for a whole batch, which would keep a signal waiting for longer than it can.
+        workers = replace(self.workers, separate=getattr(self.job.pipeline.engine, "slow", False))
+        if self.parted:
+            outcome = PartedRun(self.job, self.source, self.paths, self.manifest, force=self.force).run(workers, interrupts, progress)
+        else:
+            with contextlib.closing(workers.map(self.job.encoded, self.source.tasks(self.job))) as batches:
+                outcome = write_files(self.job, self.paths, batches, interrupts, force=self.force, progress=progress)
+        self.tally = outcome.tally
+        if self.ibm and outcome.run.complete:
+            self.ibm.finish()
+        return outcome
+
+    def batches(self, *, full: bool = False) -> Generator[EventBatch, None, None]:
+        """The events in memory. `tally` counts those handed out."""
+        with contextlib.closing(self.workers.map(partial(self.job.batch, full=full), self.source.tasks(self.job))) as results:
+            for batch, tally in results:
+                self.tally.add(tally)
+                self.job.check(self.tally, final=False)
+                yield batch
+        self.job.check(self.tally, final=True)
+        if self.ibm:
+            self.ibm.finish()
+
+    def close(self) -> None:
+        self._stack.close()
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, *exception: object) -> None:
+        self.close()
+
+
+def _check_outputs(paths: list[str], input: Path | None, *, force: bool) -> bool:
+    """Returns whether the outputs are named with {part}."""
+    parted = [bool(PART.search(path)) for path in paths]
+    if any(parted) and not all(parted):
+        raise UsageError("either every output is named with {part}, or none is")
+    seen = {} if input in (None, "-") else {os.path.realpath(input): "is the input"}
+    for path in paths:
+        if "{part" in PART.sub("", path):
+            raise UsageError(f"{path}: write {{part}}, or {{part:04d}} for leading zeros")
+        real = path if path == STANDARD_OUTPUT else os.path.realpath(path)
+        if real in seen:
+            raise UsageError(f"the output {path} {seen[real]}")
+        seen[real] = "is given twice"
+        if not any(parted):
+            check_writable(path, force=force)
+    return any(parted)

@@ -1,0 +1,63 @@
+"""The syntax of cards."""
+
+from __future__ import annotations
+
+import os
+import re
+import unicodedata
+from collections.abc import Iterator
+
+from hepmc_io.decoding import encoding_of, mend
+from qshower.errors import UsageError
+
+MAX_CARD = 4 << 20
+MAX_LINE = 500_000
+
+_COMMENT = re.compile(r"[!#][^\n]*|/\*.*?(\*/|\Z)", re.DOTALL)
+_STATEMENT = re.compile(r"([^\s=:]+(?:\s*:+\s*[^\s=:]+)?)\s*(?:=|:(?=\s))?\s*(.*)")
+#: What word processors and web pages put in place of plain characters.
+_TYPOGRAPHY = str.maketrans("−–‐‑“”‘’", "----\"\"''", "\ufeff\u200b\u200e\u200f\u2060\x1a")
+
+
+def read_card(path: str | os.PathLike[str]) -> str:
+    try:
+        with open(path, "rb") as file:
+            data = file.read(MAX_CARD + 1)
+    except OSError as error:
+        raise UsageError(f"cannot read the card {path}: {error.strerror}") from None
+    hint = "; hard events go after -i, and outputs after -o"
+    if len(data) > MAX_CARD:
+        raise UsageError(f"{path} is over the limit of {MAX_CARD >> 20} MB for a card{hint}")
+    encoding = encoding_of(data[:4])
+    text = mend(data.decode(encoding, "surrogateescape" if encoding == "utf-8-sig" else "replace"))
+    if "\0" in text or re.match(r"\s*(<LesHouches|HepMC::)", text):
+        raise UsageError(f"{path} is not a card{hint}")
+    return text
+
+
+def statements(text: str, source: str) -> Iterator[tuple[str, str, str]]:
+    """Each statement's place, key and value. `source` names a file, or is empty for a string."""
+    text = text.replace("\r\n", "\n").replace("\r", "\n")
+
+    def place(line: int) -> str:
+        return f"{source}, line {line}: " if source else f"line {line}: " if "\n" in text.strip() else ""
+
+    def blank(comment: re.Match[str]) -> str:
+        if comment[1] == "":
+            raise UsageError(place(text.count("\n", 0, comment.start()) + 1) + "this /* comment is never closed")
+        return " " + "\n" * comment[0].count("\n")
+
+    for number, line in enumerate(text.split("\n"), 1):
+        if len(line) > MAX_LINE:
+            raise UsageError(f"{place(number)}the line is over the limit of {MAX_LINE:,} characters")
+    for number, raw in enumerate(_COMMENT.sub(blank, text).split("\n"), 1):
+        # Not NFKC, which would read 10³ as 103.
+        line = " ".join(unicodedata.normalize("NFC", raw).translate(_TYPOGRAPHY).split())
+        if not line:
+            continue
+        if not (match := _STATEMENT.fullmatch(line)):
+            raise UsageError(f"{place(number)}expected 'Group:name = value', not {line[:100]!r}")
+        value = match[2]
+        if len(value) > 1 and value[0] == value[-1] and value[0] in "\"'":
+            value = value[1:-1].strip()
+        yield place(number), re.sub(r"\s*:+\s*", ":", match[1]), value

@@ -1,0 +1,150 @@
+"""The kinds of value that a setting can have: how each is read, checked, described and written."""
+
+from __future__ import annotations
+
+import math
+import re
+from collections.abc import Callable
+from dataclasses import dataclass
+from decimal import Decimal
+from typing import Any
+
+from hepmc_io.decoding import fortran_exponents
+from qshower import flavours
+
+
+@dataclass(frozen=True)
+class Kind:
+    #: What is allowed, in words.
+    allowed: str
+    #: Raises ValueError, with a hint for the user if there is one.
+    read: Callable[[str], Any]
+    write: Callable[[Any], str] = str
+
+
+def _decimal(text: str) -> Decimal:
+    if re.fullmatch(r"[-+]?[\d.']*(,[\d.]+)+([eEdD][-+]?\d+)?", text):
+        raise ValueError("write a decimal point instead of the decimal comma, and no thousands separators")
+    text = re.sub(r"(?<=\d)_(?=\d{3})", "", fortran_exponents(text))
+    if not re.fullmatch(r"[-+]?(\d+\.?\d*|\.\d+)([eE][-+]?\d{1,4})?", text, re.ASCII):
+        raise ValueError("")
+    return Decimal(text)
+
+
+def _plain(value: float) -> str:
+    return repr(value).removesuffix(".0")
+
+
+def number(low: float, high: float) -> Kind:
+    def read(text: str) -> float:
+        value = float(_decimal(text))
+        if not (math.isfinite(value) and low <= value <= high):
+            raise ValueError("")
+        return value + 0.0  # not -0.0
+
+    return Kind(f"a number from {low:g} to {high:g}", read, _plain)
+
+
+def integer(low: int, high: int) -> Kind:
+    def read(text: str) -> int:
+        factor = {"k": 10**3, "m": 10**6, "g": 10**9}.get(text[-1:].lower(), 1)
+        value = _decimal(text[:-1] if factor > 1 else text) * factor
+        if not low <= value <= high or value != int(value):
+            raise ValueError("")
+        if re.fullmatch(r"[1-9]\d{0,2}\.000", text):
+            raise ValueError("if the point separates thousands, leave it out")
+        return int(value)
+
+    return Kind(f"a whole number from {low} to {high}", read)
+
+
+def choice(*names: str) -> Kind:
+    def read(text: str) -> str:
+        if text.lower() not in names:
+            raise ValueError("")
+        return text.lower()
+
+    return Kind(f"{', '.join(names[:-1])} or {names[-1]}", read)
+
+
+def either(kind: Kind, word: str, value: Any = None) -> Kind:
+    """The kind, or a word that stands for `value`."""
+    return Kind(
+        f"{kind.allowed}, or {word}",
+        lambda text: value if text.lower() == word else kind.read(text),
+        lambda given: word if given == value else kind.write(given),
+    )
+
+
+def table(entry: Kind) -> Kind:
+    return Kind(
+        f"values separated by spaces, each {entry.allowed}",
+        lambda text: tuple(entry.read(word) for word in text.split()),
+        lambda values: " ".join(map(entry.write, values)),
+    )
+
+
+def _flag(text: str) -> bool:
+    on, off = ("on", "true", "yes", "1"), ("off", "false", "no", "0")
+    if text.lower() not in on + off:
+        raise ValueError("")
+    return text.lower() in on
+
+
+def _particles(text: str) -> flavours.Initial:
+    names = re.findall(r"[^\s,;{}]+", text.lower())
+    if not 1 <= len(names) <= 100 or not set(names) <= flavours.BY_NAME.keys():
+        raise ValueError("")
+    return tuple(flavours.BY_NAME[name] for name in names)
+
+
+def _device(text: str) -> str:
+    # Short and plain, so that an API key or an instance's CRN pasted here is refused, not stored.
+    if not re.fullmatch(r"[a-z]+_[a-z0-9_]{1,24}", text.lower()):
+        raise ValueError("")
+    return text.lower()
+
+
+FLAG = Kind("on or off", _flag, lambda value: "on" if value else "off")
+PARTICLES = Kind(
+    f"up to 100 of {', '.join(flavours.BY_NAME)}, separated by commas",
+    _particles,
+    lambda initial: ",".join(flavours.NAMES[flavour] for flavour in initial),
+)
+DEVICE = Kind("a name such as ibm_kingston or fake_kingston", _device)
+
+
+def variations(changeable: dict[str, tuple[str, Kind]]) -> Kind:
+    """Named sets of changes. `changeable` gives the key and the kind for each short name."""
+    lookup = {word.lower(): (key, kind) for short, (key, kind) in changeable.items() for word in (short, key)}
+    short_names = {key: short for short, (key, _) in changeable.items()}
+
+    def read(text: str) -> tuple:
+        found: dict[str, tuple] = {}
+        for entry in filter(str.strip, re.sub(r"\s*=\s*", "=", text).split(";")):
+            name, *changes = (word.rstrip(",") for word in entry.split())
+            if not re.fullmatch(r"\w{1,60}", name, re.ASCII) or not changes:
+                raise ValueError(f"{entry.strip()!r} should be a name of letters, digits and _, then its changes")
+            if name.lower() in ("default", "nominal", "weight", "0", *map(str.lower, found)):
+                raise ValueError(f"the name {name!r} is taken")
+            values = {}
+            for short, _, value in (change.partition("=") for change in changes):
+                if short.lower() not in lookup:
+                    raise ValueError(f"{short!r} is not one of {', '.join(changeable)}")
+                key, kind = lookup[short.lower()]
+                try:
+                    values[key] = kind.read(value)
+                except ValueError as error:
+                    raise ValueError(f"{short} takes {kind.allowed}" + (f"; {error}" if str(error) else "")) from None
+            found[name] = tuple(values.items())
+        if len(found) > 200:
+            raise ValueError("there may be at most 200")
+        return tuple(found.items())
+
+    def write(value: tuple) -> str:
+        return "; ".join(
+            " ".join([name, *(f"{short_names[key]}={lookup[key.lower()][1].write(v)}" for key, v in changes)])
+            for name, changes in value
+        )
+
+    return Kind("entries such as 'up g12=1.2; down g12=0.8'", read, write)
