@@ -62,14 +62,14 @@ class Block:
     def table(self, lines: list[str], counts: Sequence[int], columns: int, what: str) -> np.ndarray:
         """The numbers in lines of which each event has `counts`, or an error that names the first bad one."""
         table = _numbers(lines, columns)
-        if table is not None:
-            return table
-        bad = next(i for i, line in enumerate(lines) if _numbers([line], columns) is None)
-        hint = "; use a decimal point, not a comma" if re.search(r"\d,\d", lines[bad]) else ""
-        self.fail(
-            int(np.searchsorted(np.cumsum(counts), bad, side="right")),
-            f"{what} should be {columns} finite numbers, not {' '.join(lines[bad].split())[:200]!r}{hint}",
-        )
+        if table is None:
+            bad = next(i for i, line in enumerate(lines) if _numbers([line], columns) is None)
+            hint = "; use a decimal point, not a comma" if re.search(r"\d,\d", lines[bad]) else ""
+            self.fail(
+                int(np.searchsorted(np.cumsum(counts), bad, side="right")),
+                f"{what} should be {columns} finite numbers, not {' '.join(lines[bad].split())[:200]!r}{hint}",
+            )
+        return table
 
 
 def _numbers(lines: list[str], columns: int) -> np.ndarray | None:
@@ -143,7 +143,9 @@ class EventText:
         for position in range(0, len(text), MAX_LINE):
             before, after = text.rfind("\n", 0, position), text.find("\n", position)
             if (len(text) if after < 0 else after) - (before if before >= 0 else -self._line) > MAX_LINE:
-                raise FileError(f"{self.path}: a line at or after {self._where()} is over the limit of {MAX_LINE:,} characters")
+                raise FileError(
+                    f"{self.path}: a line at or after {self._where()} is over the limit of {MAX_LINE:,} characters"
+                )
         self._line = len(text) - text.rfind("\n") - 1 + (0 if "\n" in text else self._line)
         return text
 

@@ -11,8 +11,8 @@ import pyhepmc
 from pyhepmc.io import WriterAscii, pyiostream
 
 from hepmc_io.attributes import SUMMARY, history_lines, pack
-from hepmc_io.events import EventBatch
-from hepmc_io.genevent import CROSS_SECTION, GenEventMaker, quietly, run_info
+from hepmc_io.events import CROSS_SECTION, EventBatch
+from hepmc_io.genevent import GenEventMaker, quietly, run_info
 from hepmc_io.run import KNOWN_AT_END, Run
 
 END = b"HepMC::Asciiv3-END_EVENT_LISTING\n"

@@ -40,7 +40,9 @@ class HepMCParser:
             names, self.order = weight_order(self._read(first)[0])
             events = self.parse(first, details=True)
             beams = events.record.status == Status.BEAM
-            self.beams = list(zip(events.record.pdg[beams].tolist(), events.record.momentum[beams, 3].tolist(), strict=True))
+            self.beams = list(
+                zip(events.record.pdg[beams].tolist(), events.record.momentum[beams, 3].tolist(), strict=True)
+            )
             self.run = replace(self.run, weight_names=names)
             if found := events.cross_section:
                 self.run = replace(self.run, cross_section=found[0], cross_section_error=found[1])
@@ -84,7 +86,9 @@ class HepMCParser:
                 if not re.match(rf"E +-?\d+ +\d+ +{len(particles)}\s", text):
                     block.fail(i, f"its first line does not announce the {len(particles)} particles that it has")
                 entering = ",".join(re.findall(r"\nV [^\[\n]*\[([^\]\n]+)", text))
-                if entering and not all(n.strip().isdecimal() and 0 < int(n) <= len(particles) for n in entering.split(",")):
+                if entering and not all(
+                    n.strip().isdecimal() and 0 < int(n) <= len(particles) for n in entering.split(",")
+                ):
                     block.fail(i, "a vertex lists a particle that is not in the event")
             else:
                 lines += [" ".join(line.split()[:11]) for line in particles]

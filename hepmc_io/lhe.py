@@ -65,7 +65,11 @@ def events(batch: EventBatch, run: Run) -> tuple[bytes, bytes]:
     process = run.lhe_init.strip().splitlines()[1].split()[3]
     texts = []
     for i, history in enumerate(history_lines(batch, "# ")):
-        given = {name: value for owner, name, value in batch.attributes[i] if not owner} if batch.attributes is not None else {}
+        given = (
+            {name: value for owner, name, value in batch.attributes[i] if not owner}
+            if batch.attributes is not None
+            else {}
+        )
         lines, energy = _particle_lines(batch.record.take(np.array([i])), int(batch.number[i]))
         nominal, *others = batch.weights[i].tolist()
         tag = "".join(
@@ -79,7 +83,11 @@ def events(batch: EventBatch, run: Run) -> tuple[bytes, bytes]:
         )
         extra = well_formed(unpack(EXTRA, given))
         weights = "".join(f"<wgt id={name}> {value!r} </wgt>\n" for name, value in zip(ids, others, strict=True))
-        tail = f"# {NUMBER} {batch.number[i]}\n" + (f"{extra}\n" if extra else "") + (f"<rwgt>\n{weights}</rwgt>\n" if weights else "")
+        tail = (
+            f"# {NUMBER} {batch.number[i]}\n"
+            + (f"{extra}\n" if extra else "")
+            + (f"<rwgt>\n{weights}</rwgt>\n" if weights else "")
+        )
         texts.append(f"<event{tag}>\n{well_formed(head)}\n{''.join(lines)}{history.decode()}{tail}</event>\n")
     return "".join(texts[:-1]).encode(), texts[-1].encode()
 

@@ -104,7 +104,10 @@ class LHEParser:
             weights=np.column_stack([info[:, 2], np.reshape(weights, (len(heads), len(self.names)))]),
             record=self._record(block, table, Jagged(offsets_of(counts))),
             attributes=attribute_column(
-                [_attributes(text, row, *extra) for text, row, extra in zip(block.texts, info.tolist(), extras, strict=True)]
+                [
+                    _attributes(text, row, *extra)
+                    for text, row, extra in zip(block.texts, info.tolist(), extras, strict=True)
+                ]
             )
             if details
             else None,
@@ -148,7 +151,9 @@ class LHEParser:
         for j in np.flatnonzero(decay & (mother2 > mother)):
             others = np.arange(parent[j] + 1, base[j] + mother2[j])
             end[others[(end[others] < 0) & (code[others] > 1)]] = start[j]
-        status = np.select([incoming, code == 1, code == 2], [Status.INCOMING, Status.FINAL, Status.RESONANCE], Status.DOCUMENTATION)
+        status = np.select(
+            [incoming, code == 1, code == 2], [Status.INCOMING, Status.FINAL, Status.RESONANCE], Status.DOCUMENTATION
+        )
 
         arrivals = np.bincount(event[incoming], minlength=len(events))
         require((arrivals[event] == 1) | (arrivals[event] == 2), "is in an event without one or two incoming particles")
@@ -168,8 +173,10 @@ class LHEParser:
             pz = (1 - 2 * k) * math.sqrt(max(energy**2 - mass**2, 0))
             columns[offsets[:-1][collision] + k] = beam, Status.BEAM, -1, k, 0, 0, 0, 0, pz, energy, mass, 0, 9
         pdg, status, start, end = np.ascontiguousarray(columns[:, :4].T, np.int32)
-        momentum, mass = columns[:, 6:10].copy(), columns[:, 10].copy()
-        return Record(offsets, pdg, momentum, mass, status, start, end, columns[:, 4:6].astype(np.int32), columns[:, 11:])
+        momentum, masses = columns[:, 6:10].copy(), columns[:, 10].copy()
+        return Record(
+            offsets, pdg, momentum, masses, status, start, end, columns[:, 4:6].astype(np.int32), columns[:, 11:]
+        )
 
 
 def _table(block: Block, lines: list[str], counts: list[int], columns: int, what: str) -> np.ndarray:

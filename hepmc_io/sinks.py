@@ -20,7 +20,7 @@ STANDARD_OUTPUT = "-"
 def is_stream(path: str) -> bool:
     """Whether the path is standard output, a FIFO or a device, which are written to directly."""
     try:
-        return path == STANDARD_OUTPUT or not stat.S_ISREG(mode := os.stat(path).st_mode) and not stat.S_ISDIR(mode)
+        return path == STANDARD_OUTPUT or (not stat.S_ISREG(mode := os.stat(path).st_mode) and not stat.S_ISDIR(mode))
     except OSError:
         return False
 

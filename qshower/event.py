@@ -40,7 +40,9 @@ class Event(Sequence[Particle]):
         final = self._batch.particles
         rows = final.rows(self._index)
         particles = []
-        for (px, py, pz, _), mass, code in zip(final.momentum[rows].tolist(), final.mass[rows].tolist(), final.pdg[rows].tolist(), strict=True):
+        for (px, py, pz, _), mass, code in zip(
+            final.momentum[rows].tolist(), final.mass[rows].tolist(), final.pdg[rows].tolist(), strict=True
+        ):
             particles.append(Particle(px=px, py=py, pz=pz, mass=mass))
             particles[-1].pdgId = code
         return particles
@@ -77,5 +79,7 @@ class Event(Sequence[Particle]):
     def __repr__(self) -> str:
         columns = ("px", "py", "pz", "energy", "mass")
         lines = [f"Event {self.number}", f"{'':4}{'pdgId':>9}" + "".join(f"{name:>12}" for name in columns)]
-        lines += [f"{i:4}{p.pdgId:9}" + "".join(f"{getattr(p, name):12.4f}" for name in columns) for i, p in enumerate(self)]
+        lines += [
+            f"{i:4}{p.pdgId:9}" + "".join(f"{getattr(p, name):12.4f}" for name in columns) for i, p in enumerate(self)
+        ]
         return "\n".join(lines)

@@ -102,7 +102,9 @@ class Generator:
         self._seconds = time.perf_counter() - began
         return to_awkward(batch, runner.job.run)
 
-    def write(self, *outputs: Path, input: Path | None = None, workers: int = 1, client: Any = None, force: bool = False) -> Run:
+    def write(
+        self, *outputs: Path, input: Path | None = None, workers: int = 1, client: Any = None, force: bool = False
+    ) -> Run:
         """A whole run, into files, as `qshower run` makes it."""
         from qshower.production.interrupts import Interrupts
 
@@ -155,7 +157,13 @@ def _events_of(runner: Runner) -> Iterator[Event]:
 
 
 def generate(
-    events: int | float | None = None, *, card: Path | None = None, input: Path | None = None, workers: int = 1, client: Any = None, **settings: Any
+    events: int | float | None = None,
+    *,
+    card: Path | None = None,
+    input: Path | None = None,
+    workers: int = 1,
+    client: Any = None,
+    **settings: Any,
 ) -> ak.Array:
     """Generate events as an awkward array. Further keywords are settings, and override the `card`."""
     generator = Generator()

@@ -38,7 +38,9 @@ class Histories(Columns):
     ) -> Histories:
         """From each event's number of branchings, and flat arrays that may be longer than they need be."""
         offsets, final = offsets_of(counts), offsets_of(counts + initial)
-        return cls(Branchings(offsets, step[: offsets[-1]], emitter[: offsets[-1]]), Flavours(final, flavour[: final[-1]]))
+        return cls(
+            Branchings(offsets, step[: offsets[-1]], emitter[: offsets[-1]]), Flavours(final, flavour[: final[-1]])
+        )
 
     @classmethod
     def from_slots(cls, history: np.ndarray, slots: np.ndarray) -> Histories:

@@ -27,13 +27,22 @@ def log_likelihood(model: Model, initial: Flavours, histories: Histories) -> np.
     result = np.empty(len(histories))
     branchings = histories.branchings
     size = int(histories.final.counts.max(initial=0))
-    events = (initial.offsets, initial.flavour, branchings.offsets, branchings.step, branchings.emitter, histories.final.flavour)
+    events = (
+        initial.offsets,
+        initial.flavour,
+        branchings.offsets,
+        branchings.step,
+        branchings.emitter,
+        histories.final.flavour,
+    )
     _contract(table, rotation(model.angles[0]), events, size, result)
     return result
 
 
 @kernel
-def _contract(table: np.ndarray, overlap: np.ndarray, events: tuple[np.ndarray, ...], size: int, result: np.ndarray) -> None:
+def _contract(
+    table: np.ndarray, overlap: np.ndarray, events: tuple[np.ndarray, ...], size: int, result: np.ndarray
+) -> None:
     initial_offsets, initial, offsets, step, emitter, final = events
     last_step = len(table) - 1
     # For each line w(a), w(b), and the summed rates r_a and r_b of the quiet steps before it was made.
@@ -121,7 +130,10 @@ def _contract(table: np.ndarray, overlap: np.ndarray, events: tuple[np.ndarray, 
             factor[: fermions + 1] = 1.0
             for i in range(lines[line, 2], lines[line + 1, 2]):
                 m = step[begun + i]
-                base, slope = fermions * table[m, _R_B] + scalars_at[i] * table[m, _R_PHI], table[m, _R_A] - table[m, _R_B]
+                base, slope = (
+                    fermions * table[m, _R_B] + scalars_at[i] * table[m, _R_PHI],
+                    table[m, _R_A] - table[m, _R_B],
+                )
                 large, sudakov = base + fermions * abs(slope) > 500, np.exp(-base)
                 for k in range(fermions + 1):
                     rate = base + k * slope

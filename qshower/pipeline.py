@@ -56,7 +56,12 @@ class Pipeline:
         histories, fits = self._fitting_histories(systems, initial, engine or self.engine, rng, tally)
         if not fits.all():
             kept = np.flatnonzero(fits)
-            hard, systems, initial, histories = hard.take(kept), systems.take(kept), initial.take(kept), histories.take(kept)
+            hard, systems, initial, histories = (
+                hard.take(kept),
+                systems.take(kept),
+                initial.take(kept),
+                histories.take(kept),
+            )
             tally.events, tally.dropped = len(kept), len(fits) - len(kept)
 
         theta = branching.opening_angles(self.model, histories, rng)
@@ -102,7 +107,10 @@ class Pipeline:
         groups = group_by_state(initial)
         for state in filter(None, groups):
             engine.check(state)
-        parts = [engine.sample(state, len(rows), rng) if state else self._nothing(len(rows)) for state, rows in groups.items()]
+        parts = [
+            engine.sample(state, len(rows), rng) if state else self._nothing(len(rows))
+            for state, rows in groups.items()
+        ]
         if len(parts) == 1:
             return parts[0]
         return Histories.concatenate(parts).take(np.argsort(np.concatenate(list(groups.values()))))

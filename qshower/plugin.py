@@ -25,7 +25,9 @@ _BATCH = 500
 class Plugin:
     def __init__(self, settings: Settings) -> None:
         if settings["Shower:engine"] == "ibm":
-            raise UsageError("Generator.shower would queue a job for every few events; write them to a file, and give that as input")
+            raise UsageError(
+                "Generator.shower would queue a job for every few events; write them to a file, and give that as input"
+            )
         self.settings = settings.resolved()
         self.pipeline = Pipeline(self.settings)
         self.pipeline.engine.check(())
@@ -63,7 +65,9 @@ class Plugin:
         self.pipeline.check_retries(self.tally, final=False)
         if tally.dropped:
             number = np.setdiff1d(hard.number, batch.number)[:1].tolist()
-            raise RunError(f"no shower's masses fit into an event {number}: it has only {tally.tightest:g} GeV for them")
+            raise RunError(
+                f"no shower's masses fit into an event {number}: it has only {tally.tightest:g} GeV for them"
+            )
         if hard.cross_section:
             self.run = replace(self.run, cross_section=hard.cross_section[0], cross_section_error=hard.cross_section[1])
         maker = GenEventMaker(batch, self.run)

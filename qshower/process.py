@@ -21,7 +21,9 @@ class Process:
         self.initial, self.energy = initial, energy
         self.codes, self.masses = species.pdg[list(initial)], species.mass[list(initial)]
         if self.masses.sum() >= energy:
-            raise UsageError(f"Process:eCM = {energy:g} GeV is not above the initial particles' mass of {self.masses.sum():g} GeV")
+            raise UsageError(
+                f"Process:eCM = {energy:g} GeV is not above the initial particles' mass of {self.masses.sum():g} GeV"
+            )
 
     @property
     def beams(self) -> list[tuple[int, float]]:
@@ -36,7 +38,9 @@ class Process:
         else:
             codes, masses = [ELECTRON, -ELECTRON], [0.0, 0.0]
             beams = np.broadcast_to([[0, 0, half, half], [0, 0, -half, half]], (events, 2, 4))
-            momentum = np.concatenate([beams, flat_phase_space(self.energy, self.masses, events, rng)], axis=1).reshape(-1, 4)
+            momentum = np.concatenate([beams, flat_phase_space(self.energy, self.masses, events, rng)], axis=1).reshape(
+                -1, 4
+            )
         roots = len(codes)
 
         def column(of_roots: object, of_outgoing: object, dtype: type = np.int32) -> np.ndarray:
@@ -64,7 +68,9 @@ def flat_phase_space(energy: float, masses: np.ndarray, events: int, rng: np.ran
     kept, found, tried = [], 0, 0
     while found < events:
         if tried > _MOST_TRIES * (found + 10):
-            raise UsageError(f"Process:eCM = {energy:g} GeV is too close to the threshold of {masses.sum():g} GeV for {n} particles")
+            raise UsageError(
+                f"Process:eCM = {energy:g} GeV is too close to the threshold of {masses.sum():g} GeV for {n} particles"
+            )
         p = _massless(energy, n, min(max(events, tried), 200_000 // n), rng)
         tried += len(p)
         if masses.any():
@@ -76,7 +82,12 @@ def flat_phase_space(energy: float, masses: np.ndarray, events: int, rng: np.ran
                     break
                 scale -= excess / (scale * p[..., 3] ** 2 / energies).sum(axis=1, keepdims=True)
             speeds = scale * p[..., 3] / energies
-            weight = (scale[:, 0] / largest_scale) ** (2 * n - 4) * speeds.prod(axis=1) * energy / (p[..., 3] * speeds).sum(axis=1)
+            weight = (
+                (scale[:, 0] / largest_scale) ** (2 * n - 4)
+                * speeds.prod(axis=1)
+                * energy
+                / (p[..., 3] * speeds).sum(axis=1)
+            )
             p = np.concatenate([scale[..., None] * p[..., :3], energies[..., None]], axis=2)
             p = p if n == 2 else p[rng.random(len(p)) < weight]
         kept.append(p)

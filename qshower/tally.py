@@ -34,7 +34,17 @@ class Tally:
     cross_section: tuple[float, float] | None = None
 
     def add(self, other: Tally) -> None:
-        for name in ("events", "retried", "dropped", "unshowered", "stranded", "emissions", "particles", "sums", "squares"):
+        for name in (
+            "events",
+            "retried",
+            "dropped",
+            "unshowered",
+            "stranded",
+            "emissions",
+            "particles",
+            "sums",
+            "squares",
+        ):
             setattr(self, name, getattr(self, name) + getattr(other, name))
         self.codes |= other.codes
         self.tightest = min(self.tightest, other.tightest)
@@ -80,10 +90,14 @@ def statistics(run: Run, tally: Tally, variations: int, seconds: float) -> str:
         rows.append(("particles with no recoil partner", f"{tally.stranded}, left unshowered"))
     if run.device:
         rows.append(("device", f"{run.device}, {len(run.job_ids)} jobs, {run.shots} shots"))
-        rows.append(("impossible shots, replaced", f"{run.impossible_shots} ({run.impossible_shots / max(run.shots, 1):.2%})"))
+        rows.append(
+            ("impossible shots, replaced", f"{run.impossible_shots} ({run.impossible_shots / max(run.shots, 1):.2%})")
+        )
     for i in range(len(run.weight_names) - variations, len(run.weight_names)) if tally.events else []:
         effective = tally.sums[i] ** 2 / tally.squares[i] if tally.squares[i] else 0
         mean = tally.sums[i] / tally.sums[0] if tally.sums[0] else math.nan
-        rows.append((f"variation {run.weight_names[i]}", f"mean ratio {mean:.4f}, effective sample size {effective:.0f}"))
+        rows.append(
+            (f"variation {run.weight_names[i]}", f"mean ratio {mean:.4f}, effective sample size {effective:.0f}")
+        )
     width = max(len(name) for name, _ in rows)
     return "Statistics\n" + "".join(f"  {name:<{width}}  {value}\n" for name, value in rows)

@@ -55,8 +55,9 @@ class Variations:
 def _likelihood(model: Model, *, classical: bool) -> Likelihood:
     if model.continuum:
         from qshower.engines import continuum
+        from qshower.engines.evolution import evolution_of
 
-        return partial(continuum.log_likelihood, continuum.evolution_of(model, classical=classical))
+        return partial(continuum.log_likelihood, evolution_of(model, classical=classical))
     from qshower.likelihood import log_likelihood
 
     return partial(log_likelihood, model)

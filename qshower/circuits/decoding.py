@@ -15,7 +15,9 @@ from qshower.histories import EMPTY, Histories
 _SCALAR, _NOTHING = -1, -2
 
 
-def decode(program: DynamicCircuit | StaticCircuit, initial: Initial, bits: np.ndarray, rng: np.random.Generator) -> Histories:
+def decode(
+    program: DynamicCircuit | StaticCircuit, initial: Initial, bits: np.ndarray, rng: np.random.Generator
+) -> Histories:
     """The histories of the possible shots, in order. `bits` has a row a shot and a column a classical bit."""
     if isinstance(program, StaticCircuit):
         history, slots, possible = _static(program, initial, bits)
@@ -24,7 +26,9 @@ def decode(program: DynamicCircuit | StaticCircuit, initial: Initial, bits: np.n
     return Histories.from_slots(history[possible], slots[possible])
 
 
-def _dynamic(program: DynamicCircuit, initial: Initial, bits: np.ndarray, rng: np.random.Generator) -> tuple[np.ndarray, ...]:
+def _dynamic(
+    program: DynamicCircuit, initial: Initial, bits: np.ndarray, rng: np.random.Generator
+) -> tuple[np.ndarray, ...]:
     """The circuit leaves three fair draws to us: which scalar split, which member emitted, which is anti."""
     shots, n, steps = len(bits), len(initial), len(program.steps)
     given = np.array(initial)

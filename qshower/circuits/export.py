@@ -41,7 +41,9 @@ def diagram(model: Model, algorithm: str, initial: Initial, path: str) -> bytes:
     if extension not in ("png", "pdf", "svg", "txt"):
         raise UsageError(f"cannot tell a format from the extension of {path}: use .png, .pdf, .svg or .txt")
     if model.steps > MAX_DRAWN_STEPS:
-        raise UsageError(f"a diagram of {model.steps} steps would not be readable; set Shower:steps to {MAX_DRAWN_STEPS} or fewer")
+        raise UsageError(
+            f"a diagram of {model.steps} steps would not be readable; set Shower:steps to {MAX_DRAWN_STEPS} or fewer"
+        )
     program = build(algorithm, model, initial, store=False)
     circuit = _boxed(getattr(program, "outline", program.circuit))
     if extension == "txt":

@@ -42,9 +42,7 @@ class MultiplexedRy(Gate):
 
     def __eq__(self, other: object) -> bool:
         return (
-            isinstance(other, MultiplexedRy)
-            and self.fresh == other.fresh
-            and np.array_equal(self.angles, other.angles)
+            isinstance(other, MultiplexedRy) and self.fresh == other.fresh and np.array_equal(self.angles, other.angles)
         )
 
 

@@ -3,12 +3,13 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Hashable, Sequence
+from typing import TypeAlias
 
 from qiskit.circuit import CircuitInstruction, Clbit, IfElseOp, QuantumCircuit
 from qiskit.circuit.classical import expr
 
 #: What is already known while the circuit is built is a plain bool, and costs nothing at run time.
-Condition = bool | expr.Expr
+Condition: TypeAlias = bool | expr.Expr
 
 
 def negate(condition: Condition) -> Condition:

@@ -24,7 +24,9 @@ class Resources:
 
 def decomposed(circuit: QuantumCircuit) -> QuantumCircuit:
     """The circuit in one- and two-qubit gates, with no optimisation and no limit on connections."""
-    return transpile(circuit, basis_gates=["u", "x", "z", "h", "ry", "cx", "cz"], optimization_level=0, qubits_initially_zero=False)
+    return transpile(
+        circuit, basis_gates=["u", "x", "z", "h", "ry", "cx", "cz"], optimization_level=0, qubits_initially_zero=False
+    )
 
 
 def bits_in(condition: expr.Expr | tuple) -> Iterator[Clbit]:

@@ -145,7 +145,7 @@ class _Builder:
             cases = []
             for counts in (reachable := self.reachable(m, j)):
                 options = [([(slot.fermion, 0), (slot.flavour, 0)], 0.0)] if j > len(self.initial) else []
-                for kind in np.flatnonzero(counts):
+                for kind in np.flatnonzero(counts).tolist():
                     angle = signs[kind] * angle_for(share(rates[kind], counts @ rates))
                     options.append((slot.holds(kind), angle))
                 cases += [

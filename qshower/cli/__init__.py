@@ -22,8 +22,18 @@ def _parser() -> Parser:
     def command(name: str, purpose: str, *, cards: bool = False) -> argparse.ArgumentParser:
         added = commands.add_parser(name, help=purpose, description=purpose, allow_abbrev=False)
         if cards:
-            added.add_argument("cards", nargs="*", metavar="CARD", help="later cards override earlier ones, and flags override cards")
-            added.add_argument("-s", "--set", nargs="+", action="extend", default=[], metavar="KEY=VALUE", help="settings, as in a card")
+            added.add_argument(
+                "cards", nargs="*", metavar="CARD", help="later cards override earlier ones, and flags override cards"
+            )
+            added.add_argument(
+                "-s",
+                "--set",
+                nargs="+",
+                action="extend",
+                default=[],
+                metavar="KEY=VALUE",
+                help="settings, as in a card",
+            )
             added.add_argument("--force", action="store_true", help="replace existing files")
         return added
 
@@ -31,7 +41,9 @@ def _parser() -> Parser:
     run.add_argument("-n", "--events", help="how many: 100000, 1e5 or 100k (default: 1000, or all of the input)")
     run.add_argument("--seed", help="default: drawn, printed and stored")
     run.add_argument("--engine", metavar="aer|ibm|exact|markov", help="default: aer")
-    run.add_argument("-i", "--input", metavar="FILE", help="hard events as LHE or HepMC, plain or compressed; - is standard input")
+    run.add_argument(
+        "-i", "--input", metavar="FILE", help="hard events as LHE or HepMC, plain or compressed; - is standard input"
+    )
     run.add_argument(
         "-o",
         "--output",
@@ -45,7 +57,9 @@ def _parser() -> Parser:
     run.add_argument("-j", "--workers", type=int, default=1, metavar="N", help="worker processes")
     run.add_argument("--scheduler", metavar="ADDRESS", help="run on this Dask scheduler")
     run.add_argument("--part", metavar="K", help="make only this part, counting from 0")
-    run.add_argument("--dry-run", action="store_true", help="check the run and say what it would submit to IBM, but make nothing")
+    run.add_argument(
+        "--dry-run", action="store_true", help="check the run and say what it would submit to IBM, but make nothing"
+    )
     run.add_argument("-q", "--quiet", action="store_true", help="print nothing but errors")
 
     command("settings", "print every setting with its default, range and meaning, as a card")
@@ -69,7 +83,9 @@ def settings_from(arguments: argparse.Namespace) -> Settings:
         except UsageError as error:
             hint = "" if ":" in statement or "=" in statement else " (cards go before -s)"
             raise UsageError(f"-s: {error}{hint}") from None
-    settings.update({key: value for flag, key in _FLAGS.items() if (value := getattr(arguments, flag, None)) is not None})
+    settings.update(
+        {key: value for flag, key in _FLAGS.items() if (value := getattr(arguments, flag, None)) is not None}
+    )
     return settings
 
 

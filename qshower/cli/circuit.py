@@ -30,5 +30,9 @@ def main(settings: Settings, arguments: argparse.Namespace) -> int:
         write_whole(path, content, force=arguments.force)
     if "-" not in files:
         counts = {"algorithm": algorithm, "steps": model.steps, **asdict(count_resources(circuit))}
-        print(json.dumps(counts, indent=2) if arguments.json else "\n".join(f"{name:<24}{value}" for name, value in counts.items()))
+        print(
+            json.dumps(counts, indent=2)
+            if arguments.json
+            else "\n".join(f"{name:<24}{value}" for name, value in counts.items())
+        )
     return 0

@@ -25,10 +25,16 @@ def main(settings: Settings, arguments: argparse.Namespace) -> int:
     with contextlib.ExitStack() as stack:
         client = stack.enter_context(connect(arguments.scheduler)) if arguments.scheduler else None
         options = {"input": arguments.input, "force": arguments.force, "dry_run": arguments.dry_run, "log": log}
-        runner = stack.enter_context(Runner(settings, arguments.output, workers=Workers(arguments.workers, client), **options))
+        runner = stack.enter_context(
+            Runner(settings, arguments.output, workers=Workers(arguments.workers, client), **options)
+        )
         used = runner.job.settings
         log(f"qshower {__version__}, engine {used['Shower:engine']}. Changed settings:")
-        log("\n".join("  " + textwrap.shorten(used.line(key), 110, placeholder=" ...") for key in used.differences(Settings())))
+        log(
+            "\n".join(
+                "  " + textwrap.shorten(used.line(key), 110, placeholder=" ...") for key in used.differences(Settings())
+            )
+        )
         if arguments.dry_run:
             if runner.ibm:
                 from qshower.ibm.plan import plan
@@ -40,7 +46,13 @@ def main(settings: Settings, arguments: argparse.Namespace) -> int:
         from tqdm import tqdm
 
         began, interrupts = time.perf_counter(), Interrupts()
-        bar = tqdm(total=runner.source.planned(runner.job), unit=" events", unit_scale=True, leave=False, disable=arguments.quiet or None)
+        bar = tqdm(
+            total=runner.source.planned(runner.job),
+            unit=" events",
+            unit_scale=True,
+            leave=False,
+            disable=arguments.quiet or None,
+        )
         try:
             with interrupts, bar:
                 outcome = runner.write(interrupts, bar.update)
@@ -48,7 +60,11 @@ def main(settings: Settings, arguments: argparse.Namespace) -> int:
             log("Interrupted, with no file written." + (" The same command collects the jobs." if runner.ibm else ""))
         else:
             if outcome.run.complete or interrupts.signal:
-                log(statistics(outcome.run, outcome.tally, len(used["Weights:variations"]), time.perf_counter() - began).rstrip())
+                log(
+                    statistics(
+                        outcome.run, outcome.tally, len(used["Weights:variations"]), time.perf_counter() - began
+                    ).rstrip()
+                )
                 log(_closing_words(runner, outcome))
     return 128 + interrupts.signal if interrupts.signal else 0
 

@@ -18,7 +18,9 @@ from qshower.model import Model
 MAX_STATEVECTOR_QUBITS = 26
 
 
-def run_on_aer(circuit: QuantumCircuit, shots: int, rng: np.random.Generator, method: str = "matrix_product_state") -> np.ndarray:
+def run_on_aer(
+    circuit: QuantumCircuit, shots: int, rng: np.random.Generator, method: str = "matrix_product_state"
+) -> np.ndarray:
     """The classical bits of each shot of a circuit from `for_aer`, as a row."""
     simulator = AerSimulator(
         method=method,
@@ -43,13 +45,19 @@ class AerEngine:
         self._programs: dict[Initial, tuple[Program, QuantumCircuit]] = {}
         # Aer translates the circuit anew for each batch, and simulates a static one once for all its shots.
         sizes = {6: 5000, 10: 2500, 16: 1000}
-        self.batch_size = 100_000 if algorithm == "static" else next((n for top, n in sizes.items() if model.steps <= top), 500)
+        self.batch_size = (
+            100_000 if algorithm == "static" else next((n for top, n in sizes.items() if model.steps <= top), 500)
+        )
         #: Whether one batch can take more than a few seconds.
         self.slow = model.steps > (2 if algorithm == "static" else 16 if model.fixed_basis else 8)
 
     def check(self, initial: Initial) -> None:
         check_circuit(self.model, self.algorithm, initial, engine="aer")
-        if initial and self.method == "statevector" and (qubits := self._program(initial)[1].num_qubits) > MAX_STATEVECTOR_QUBITS:
+        if (
+            initial
+            and self.method == "statevector"
+            and (qubits := self._program(initial)[1].num_qubits) > MAX_STATEVECTOR_QUBITS
+        ):
             raise UsageError(
                 f"this circuit has {qubits} qubits, and Aer:method = statevector takes at most "
                 f"{MAX_STATEVECTOR_QUBITS}; use matrix_product_state or fewer steps"
@@ -67,5 +75,7 @@ class AerEngine:
         bits = run_on_aer(circuit, events, rng, self.method) if circuit.num_clbits else np.zeros((events, 0), np.uint8)
         histories = decode(program, initial, bits, rng)
         if len(histories) != events:
-            raise RunError(f"Aer returned {events - len(histories)} impossible bit patterns from a circuit without noise")
+            raise RunError(
+                f"Aer returned {events - len(histories)} impossible bit patterns from a circuit without noise"
+            )
         return histories

@@ -11,13 +11,10 @@ the number of particles, and nothing is discretised.
 
 from __future__ import annotations
 
-import math
-from typing import NamedTuple
-
 import numpy as np
-from scipy.linalg import expm
 
 from hepmc_io.columns import offsets_of
+from qshower.engines.evolution import Evolution, evolution_of, largest_rates, mean_multiplicity
 from qshower.engines.limits import MAX_MULTIPLICITY, batch_size_for, check_initial
 from qshower.errors import UsageError
 from qshower.flavours import PHI, Initial
@@ -25,94 +22,14 @@ from qshower.histories import Branchings, Flavours, Histories
 from qshower.jit import kernel
 from qshower.model import Model
 
-#: The propagator over a cell is a Taylor series. With ‖A‖ × width ≤ 1/2, these terms reach double precision.
-_TERMS = 20
-_MAX_CELLS = 100_000
-
 #: A 2 × 2 matrix by rows. Tuples stay in registers, where arrays would be allocated.
 Matrix = tuple[float, float, float, float]
-
-
-class Evolution(NamedTuple):
-    """The model on cells of equal width in t."""
-
-    span: float
-    #: g1, g12, g2, P_f / 4π and P_φ / 4π at the edges of the cells.
-    nodes: np.ndarray
-    #: The propagator from the start of each cell, as a polynomial in the fraction of the cell.
-    series: np.ndarray
-    #: The propagator over each whole cell.
-    whole: np.ndarray
-    #: The integral of a scalar's rate from t = 0, as a polynomial for each cell.
-    scalar_integral: np.ndarray
-    classical: bool
-
-
-def _largest_rates(model: Model) -> tuple[float, float]:
-    """Bounds on a fermion's and a scalar's rate. A norm of G is convex, so it is largest at a node."""
-
-    def bound(multiplier: np.ndarray, norm: np.ndarray) -> float:
-        return float((np.maximum(multiplier[1:], multiplier[:-1]) * np.maximum(norm[1:], norm[:-1])).max()) / (4 * math.pi)
-
-    squares = np.linalg.eigvalsh(model.couplings) ** 2
-    return bound(model.fermion, squares.max(axis=1)), bound(model.scalar, squares.sum(axis=1))
-
-
-def evolution_of(model: Model, *, classical: bool) -> Evolution:
-    pieces = model.steps - 1
-    cells = pieces * max(1, math.ceil(max(2 * _largest_rates(model)[0] * model.span, 16) / pieces))
-    if cells > _MAX_CELLS:
-        raise UsageError("the couplings are too large for the continuum: a fermion would emit thousands of times")
-    width = model.span / cells
-    g = model.couplings
-    given = [g[:, 0, 0], g[:, 0, 1], g[:, 1, 1], model.fermion / (4 * math.pi), model.scalar / (4 * math.pi)]
-    nodes = np.column_stack([np.interp(np.linspace(0, pieces, cells + 1), np.arange(pieces + 1), v) for v in given])
-    start, slope = nodes[:-1], np.diff(nodes, axis=0)
-    g0, g1 = start[:, [[0, 1], [1, 2]]], slope[:, [[0, 1], [1, 2]]]
-    square = [g0 @ g0, g0 @ g1 + g1 @ g0, g1 @ g1]
-
-    def times_multiplier(column: int) -> np.ndarray:
-        """The cubic P G² / 4π in each cell, times the width."""
-        cubic = np.zeros((4, cells, 2, 2))
-        cubic[:3] += start[:, column, None, None] * square
-        cubic[1:] += slope[:, column, None, None] * square
-        return width * cubic
-
-    generator = -times_multiplier(3) * (np.eye(2) if classical else 0.5)
-    series = [np.tile(np.eye(2), (cells, 1, 1))]
-    for k in range(1, _TERMS):
-        series.append(sum(generator[j] @ series[k - 1 - j] for j in range(min(k, 4))) / k)
-    integral = np.trace(times_multiplier(4), axis1=2, axis2=3).T / np.arange(1, 5)
-    integral = np.column_stack([np.cumsum(integral.sum(axis=1)) - integral.sum(axis=1), integral])
-    stacked = np.stack(series, axis=1).reshape(cells, _TERMS, 4)
-    return Evolution(model.span, nodes, stacked, stacked.sum(axis=1), integral, classical)
-
-
-def mean_multiplicity(evolution: Evolution) -> tuple[float, float]:
-    """The mean number of particles from the most prolific fermion, and from a scalar, to a few percent."""
-    middle = (evolution.nodes[1:] + evolution.nodes[:-1]) / 2
-    width = evolution.span / len(middle)
-    # The numbers of particles to come from a fermion (a 2 × 2 observable) and from a scalar, evolved backwards.
-    future = np.array([1.0, 0, 0, 1, 1])
-    for g1, g12, g2, fermion, scalar in middle[::-1]:
-        g = np.array([[g1, g12], [g12, g2]])
-        square, jump = g @ g, np.kron(g, g)
-        if evolution.classical:
-            square, jump = square * np.eye(2), jump * np.outer(np.eye(2), np.eye(2))
-        change = np.zeros((5, 5))
-        change[:4, :4] = fermion * (jump - (np.kron(square, np.eye(2)) + np.kron(np.eye(2), square)) / 2)
-        change[:4, 4], change[4, :4] = fermion * square.ravel(), 2 * scalar * square.ravel()
-        change[4, 4] = -scalar * np.trace(square)
-        future = expm(width * change) @ future
-        if not future.max() < 1e100:
-            return 1e100, 1e100
-    return float(np.linalg.eigvalsh(future[:4].reshape(2, 2)).max()), float(future[4])
 
 
 class ContinuumEngine:
     def __init__(self, model: Model, *, classical: bool) -> None:
         self.evolution = evolution_of(model, classical=classical)
-        self.bounds = _largest_rates(model)
+        self.bounds = largest_rates(model)
         self.multiplicity = mean_multiplicity(self.evolution)
         self.batch_size = batch_size_for(2 * max(self.multiplicity))
 
@@ -150,7 +67,9 @@ def log_likelihood(evolution: Evolution, initial: Flavours, histories: Histories
     branchings, final = histories.branchings, histories.final
     assert branchings.theta is not None
     time = np.minimum(-np.log(branchings.theta), evolution.span)
-    _log_likelihood(evolution, initial.offsets, initial.flavour, branchings.offsets, time, branchings.emitter, final.flavour, result)
+    _log_likelihood(
+        evolution, initial.offsets, initial.flavour, branchings.offsets, time, branchings.emitter, final.flavour, result
+    )
     return result
 
 
@@ -175,7 +94,7 @@ def _put(table: np.ndarray, i: int, a: Matrix) -> None:
 
 
 @kernel
-def _applied(operator: Matrix, state: Matrix, member: int) -> Matrix:
+def _applied(operator: Matrix, state: Matrix, member: int | np.int64) -> Matrix:
     """The operator on one member of a line: the first is the row index, and the second the column."""
     if member == 0:
         return _product(operator, state)
@@ -196,7 +115,11 @@ def _vertex(nodes: np.ndarray, place: float, classical: bool) -> tuple[Matrix, f
     cell = min(int(place), len(nodes) - 2)
     v = place - cell
     u = 1 - v
-    g1, g12, g2 = u * nodes[cell, 0] + v * nodes[cell + 1, 0], u * nodes[cell, 1] + v * nodes[cell + 1, 1], u * nodes[cell, 2] + v * nodes[cell + 1, 2]
+    g1, g12, g2 = (
+        u * nodes[cell, 0] + v * nodes[cell + 1, 0],
+        u * nodes[cell, 1] + v * nodes[cell + 1, 1],
+        u * nodes[cell, 2] + v * nodes[cell + 1, 2],
+    )
     g = (g1 * g1, g12 * g12, g12 * g12, g2 * g2) if classical else (g1, g12, g12, g2)
     return g, u * nodes[cell, 3] + v * nodes[cell + 1, 3], u * nodes[cell, 4] + v * nodes[cell + 1, 4]
 
@@ -209,7 +132,7 @@ def _within(series: np.ndarray, place: float) -> Matrix:
     if cell == place:
         return 1.0, 0.0, 0.0, 1.0
     v = place - cell
-    for k in range(_TERMS - 1, -1, -1):
+    for k in range(series.shape[1] - 1, -1, -1):
         a, b = a * v + series[cell, k, 0], b * v + series[cell, k, 1]
         c, d = c * v + series[cell, k, 2], d * v + series[cell, k, 3]
     return a, b, c, d
@@ -278,7 +201,9 @@ def _sample(
                 state = _product(u, _row(states, line))
                 state = _applied(u, state, np.int64(1)) if members[line, 1] >= 0 else state
                 emitted = _applied(g, state, member)
-                accepted = rng.random() * bounds[0] * _norm(state, classical) < fermion_factor * _norm(emitted, classical)
+                accepted = rng.random() * bounds[0] * _norm(state, classical) < fermion_factor * _norm(
+                    emitted, classical
+                )
                 state = emitted if accepted else state
                 _put(states, line, _scaled(state, 1 / (abs(state[0]) + abs(state[1]) + abs(state[2]) + abs(state[3]))))
                 evolved[line] = place

@@ -22,18 +22,27 @@ _CIRCUITS = {
     ("export", "turning"): (24, 32),
     ("export", "static"): (10, 12),
 }
-_KINDS = {"dynamic": "the dynamic circuit", "turning": "the dynamic circuit with a turning basis", "static": "the static circuit"}
+_KINDS = {
+    "dynamic": "the dynamic circuit",
+    "turning": "the dynamic circuit with a turning basis",
+    "static": "the static circuit",
+}
 
 
 def check_circuit(model: Model, algorithm: str, initial: Initial, *, engine: str) -> None:
     if model.continuum:
-        raise UsageError("a circuit needs a number of steps; Shower:steps = continuum runs on the engines exact and markov")
+        raise UsageError(
+            "a circuit needs a number of steps; Shower:steps = continuum runs on the engines exact and markov"
+        )
     kind = "turning" if algorithm == "dynamic" and not model.fixed_basis else algorithm
     steps, slots = _CIRCUITS[engine, kind]
     where = "" if engine == "export" else f" on {engine}"
     other = "--engine exact" if model.fixed_basis else "--engine exact with Shower:steps = continuum"
     if model.steps > steps:
-        raise UsageError(f"Shower:steps = {model.steps} is over the limit of {steps} for {_KINDS[kind]}{where}; use fewer, or {other}")
+        raise UsageError(
+            f"Shower:steps = {model.steps} is over the limit of {steps} for {_KINDS[kind]}{where}; use fewer, or "
+            f"{other}"
+        )
     if model.steps + len(initial) > slots:
         raise UsageError(
             f"Shower:steps = {model.steps} with {len(initial)} initial particles is over the limit of {slots} "

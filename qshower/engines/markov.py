@@ -29,7 +29,9 @@ class MarkovEngine:
         counts = np.empty(events, np.int64)
         step, emitter = np.empty((2, events * steps), np.int32)
         flavour = np.empty(events * (steps + len(initial)), np.int8)
-        _chain(self.channels, self.channels.sum(axis=2), np.array(initial, np.int8), rng, counts, step, emitter, flavour)
+        _chain(
+            self.channels, self.channels.sum(axis=2), np.array(initial, np.int8), rng, counts, step, emitter, flavour
+        )
         return Histories.from_counts(counts, step, emitter, flavour, initial=len(initial))
 
 

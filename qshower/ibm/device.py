@@ -26,7 +26,9 @@ def _runtime() -> ModuleType:
     try:
         import qiskit_ibm_runtime
     except ImportError:
-        raise UsageError("the ibm engine needs qiskit-ibm-runtime; install qshower with its extra: pip install '.[ibm]'") from None
+        raise UsageError(
+            "the ibm engine needs qiskit-ibm-runtime; install qshower with its extra: pip install '.[ibm]'"
+        ) from None
     return qiskit_ibm_runtime
 
 
@@ -53,12 +55,18 @@ class Device:
                 "or try the engine locally with IBM:backend = fake_kingston"
             ) from None
         except Exception as error:
-            raise RunError(f"could not sign in to IBM Quantum ({type(error).__name__}); check the network and the saved account") from None
+            raise RunError(
+                f"could not sign in to IBM Quantum ({type(error).__name__}); check the network and the saved account"
+            ) from None
         account = self.service.active_account() or {}
         self._secrets = [str(account[key]) for key in ("token", "instance", "proxies") if account.get(key)]
         with self._talking("finding the device"):
             try:
-                return self.service.backend(name) if name else self.service.least_busy(operational=True, dynamic_circuits=True)
+                return (
+                    self.service.backend(name)
+                    if name
+                    else self.service.least_busy(operational=True, dynamic_circuits=True)
+                )
             except QiskitBackendNotFoundError:
                 raise UsageError(f"this account has no device {name or 'that runs dynamic circuits'}") from None
 
@@ -125,7 +133,9 @@ class Device:
 def _fake_backend(name: str) -> Any:
     from qiskit_ibm_runtime import fake_provider
 
-    kinds = {getattr(kind, "backend_name", None): kind for kind in vars(fake_provider).values() if isinstance(kind, type)}
+    kinds = {
+        getattr(kind, "backend_name", None): kind for kind in vars(fake_provider).values() if isinstance(kind, type)
+    }
     if name not in kinds:
         raise UsageError(f"qiskit-ibm-runtime has no device {name}; try fake_kingston")
     return kinds[name]()

@@ -37,7 +37,9 @@ MAX_SIMULATED = 20
 class IBMEngine:
     batch_size = 100_000
 
-    def __init__(self, settings: Settings, output: str | None, log: Callable[[str], object], *, dry_run: bool = False) -> None:
+    def __init__(
+        self, settings: Settings, output: str | None, log: Callable[[str], object], *, dry_run: bool = False
+    ) -> None:
         self.settings, self.model, self.log, self.dry_run = settings, settings.model(), log, dry_run
         # Shots from a fake device cost nothing, so without an output they leave no directory behind.
         home = f"{output}.ibm" if output else None if is_fake(settings["IBM:backend"]) else "qshower.ibm"
@@ -76,10 +78,18 @@ class IBMEngine:
             if not program.circuit.num_clbits:
                 raise UsageError("with these settings nothing can branch, so there is no circuit to run")
             circuit = self.device.transpiled(program.circuit)
-            if broken := violations(circuit, self.device.backend.target, self.job_sizes(10**7)[0], self.device.max_shots):
-                raise UsageError(f"{self.device.name} cannot run the circuit for {self.model.steps} steps: {'; '.join(broken[:3])}. Use fewer steps")
+            if broken := violations(
+                circuit, self.device.backend.target, self.job_sizes(10**7)[0], self.device.max_shots
+            ):
+                raise UsageError(
+                    f"{self.device.name} cannot run the circuit for {self.model.steps} steps: "
+                    f"{'; '.join(broken[:3])}. Use fewer steps"
+                )
             if not self.device.service and not self.dry_run and (width := _active_qubits(circuit)) > MAX_SIMULATED:
-                raise UsageError(f"the circuit uses {width} qubits, and a fake device can simulate noise on {MAX_SIMULATED}. Use fewer steps")
+                raise UsageError(
+                    f"the circuit uses {width} qubits, and a fake device can simulate noise on {MAX_SIMULATED}. Use "
+                    f"fewer steps"
+                )
             self._programs[initial] = program, circuit
         return self._programs[initial]
 
@@ -96,8 +106,13 @@ class IBMEngine:
         found = shots = 0
         while found < events:
             if shots >= 100 and found < LEAST_YIELD * shots:
-                raise RunError(f"{shots - found} of {shots} shots on {self.device.name} were impossible, so no more are submitted; use fewer steps")
-            sizes = self.job_sizes(events - found, max(min(found / shots, EXPECTED_YIELD), LEAST_YIELD) if shots else EXPECTED_YIELD)
+                raise RunError(
+                    f"{shots - found} of {shots} shots on {self.device.name} were impossible, so no more are "
+                    f"submitted; use fewer steps"
+                )
+            sizes = self.job_sizes(
+                events - found, max(min(found / shots, EXPECTED_YIELD), LEAST_YIELD) if shots else EXPECTED_YIELD
+            )
             jobs = {f"{request}_{len(parts) + i}": (size, int(rng.integers(2**62))) for i, size in enumerate(sizes)}
             for name, bits in self._shots(initial, jobs).items():
                 parts.append(self._possible(initial, bits, rng))
@@ -110,11 +125,13 @@ class IBMEngine:
         if not self.model.fixed_basis:
             return histories
         # A well-formed pattern can still be one that these couplings forbid, such as a flavour change at g12 = 0.
-        given = Flavours(offsets_of(np.full(len(histories), len(initial))), np.tile(np.array(initial, np.int8), len(histories)))
+        given = Flavours(
+            offsets_of(np.full(len(histories), len(initial))), np.tile(np.array(initial, np.int8), len(histories))
+        )
         return histories.take(np.flatnonzero(log_likelihood(self.model, given, histories) > _FORBIDDEN))
 
     def _count(self, job_id: str, shots: int, impossible: int) -> None:
-        before = {"job_ids": [], "shots": 0, "impossible_shots": 0} | self.usage
+        before: dict[str, Any] = {"job_ids": [], "shots": 0, "impossible_shots": 0} | self.usage
         self.usage.update(
             device=self.device.name,
             job_ids=[*before["job_ids"], job_id],
@@ -136,7 +153,10 @@ class IBMEngine:
                 self.ledger.note(name, jobId=None, tag=None, failedJobIds=failed)
                 failures.append(str(failure))
         if failures:
-            raise RunError(f"{'; '.join(failures[:3])}. The other jobs' shots are kept, and the same command submits only what is missing")
+            raise RunError(
+                f"{'; '.join(failures[:3])}. The other jobs' shots are kept, and the same command submits only what "
+                f"is missing"
+            )
         return {name: bits for name, bits in results.items() if bits is not None}
 
     def _job(self, name: str, initial: Initial, shots: int, seed: int) -> Any:

@@ -33,7 +33,9 @@ class Ledger:
         self.settings = settings.resolved(0).varied([("Random:seed", None)])
         # Only what differs from the defaults, so that a setting added by a later release does not move it.
         changed = "\n".join(self.settings.line(key) for key in self.settings.differences(Settings()))
-        self.directory = Path(tempfile.mkdtemp()) if home is None else Path(home, hashlib.sha256(changed.encode()).hexdigest()[:12])
+        self.directory = (
+            Path(tempfile.mkdtemp()) if home is None else Path(home, hashlib.sha256(changed.encode()).hexdigest()[:12])
+        )
         self._lock: io.BufferedWriter | None = None
 
     def _open(self) -> None:

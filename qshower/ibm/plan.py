@@ -36,12 +36,15 @@ def plan(engine: IBMEngine, job: Job, source: Source) -> str:
     for state, shots in sizes.items():
         circuit = engine.program(state)[1]
         counts = count_resources(circuit)
-        depth = costliest_path(circuit, [i.operation.blocks[0].depth() if i.is_control_flow() else 1 for i in circuit.data])
+        depth = costliest_path(
+            circuit, [i.operation.blocks[0].depth() if i.is_control_flow() else 1 for i in circuit.data]
+        )
         duration = costliest_path(circuit, [_duration(circuit, i, backend.target) for i in circuit.data])
         seconds += len(shots) * _PER_JOB + sum(shots) * (delay + duration + counts.conditionals * _PER_CONDITION)
         lines += [
             f"circuit for {','.join(NAMES[flavour] for flavour in state)}:",
-            f"  two-qubit gates: {counts.two_qubit_gates_max} on the costliest path, {counts.two_qubit_gates_program} in all",
+            f"  two-qubit gates: {counts.two_qubit_gates_max} on the costliest path, {counts.two_qubit_gates_program} "
+            f"in all",
             f"  depth: at most {min(depth, circuit.depth()) if not counts.conditionals else depth:.0f}",
             f"  conditionals: {counts.conditionals}, using {broadcast_load(circuit):.1%} of a job's broadcasts",
         ]

@@ -49,7 +49,9 @@ def broadcast_load(circuit: QuantumCircuit) -> float:
     return sum(1 / many + (len(bits) - narrow) * (1 / few - 1 / many) / (wide - narrow) for bits in sent)
 
 
-def _instructions(circuit: QuantumCircuit, physical: Sequence[int], target: Target, *, in_branch: bool) -> Iterator[str]:
+def _instructions(
+    circuit: QuantumCircuit, physical: Sequence[int], target: Target, *, in_branch: bool
+) -> Iterator[str]:
     for instruction in circuit.data:
         gate = instruction.operation
         qubits = tuple(physical[circuit.find_bit(qubit).index] for qubit in instruction.qubits)

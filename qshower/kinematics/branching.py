@@ -65,7 +65,12 @@ def misfits(systems: Systems, histories: Histories, species: Species) -> np.ndar
 
 
 def shower(
-    record: Record, systems: Systems, histories: Histories, theta: np.ndarray, species: Species, rng: np.random.Generator
+    record: Record,
+    systems: Systems,
+    histories: Histories,
+    theta: np.ndarray,
+    species: Species,
+    rng: np.random.Generator,
 ) -> Showered:
     """Give momenta to histories whose masses fit."""
     branchings = histories.branchings
@@ -74,7 +79,13 @@ def shower(
     total = offsets[-1]
     particles = Particles(offsets, np.empty(total, np.int32), np.empty((total, 4)), np.empty(total))
     emissions = Emissions(branchings.offsets, branchings.step, branchings.emitter, theta, np.empty(len(theta)))
-    result = Showered(particles, emissions, np.empty(len(record.pdg), np.int64), record.momentum.copy(), np.empty_like(record.momentum))
+    result = Showered(
+        particles,
+        emissions,
+        np.empty(len(record.pdg), np.int64),
+        record.momentum.copy(),
+        np.empty_like(record.momentum),
+    )
     _shower(
         (record.offsets, record.pdg, record.status, record.end, record.mass, result.slot, result.before, result.after),
         (systems.part, systems.vertex, systems.parent, systems.mass),
@@ -167,7 +178,12 @@ def _shower(
             vertex, frame, gun = following, (0.0, 0.0, 0.0, 0.0), False
             for i in range(first, last):
                 if system[i] == vertex:
-                    frame = frame[0] + before[i, 0], frame[1] + before[i, 1], frame[2] + before[i, 2], frame[3] + before[i, 3]
+                    frame = (
+                        frame[0] + before[i, 0],
+                        frame[1] + before[i, 1],
+                        frame[2] + before[i, 2],
+                        frame[3] + before[i, 3],
+                    )
                     gun = part[i] == GUN
             frame = (0.0, 0.0, 0.0, frame[3]) if gun else frame
             total = np.sqrt(frame[3] ** 2 - frame[0] ** 2 - frame[1] ** 2 - frame[2] ** 2)
@@ -199,8 +215,19 @@ def _shower(
                 while radius > 1 or radius == 0:
                     u, v = 2 * rng.random() - 1, 2 * rng.random() - 1
                     radius = u * u + v * v
-                p = _split((work[k, 0], work[k, 1], work[k, 2], 0.0), theta[begun + b], z[begun + b], (u * u - v * v) / radius, 2 * u * v / radius)
-                work[n, 0], work[n, 1], work[n, 2], work[n, 4] = work[k, 0] - p[0], work[k, 1] - p[1], work[k, 2] - p[2], mass[out + new]
+                p = _split(
+                    (work[k, 0], work[k, 1], work[k, 2], 0.0),
+                    theta[begun + b],
+                    z[begun + b],
+                    (u * u - v * v) / radius,
+                    2 * u * v / radius,
+                )
+                work[n, 0], work[n, 1], work[n, 2], work[n, 4] = (
+                    work[k, 0] - p[0],
+                    work[k, 1] - p[1],
+                    work[k, 2] - p[2],
+                    mass[out + new],
+                )
                 work[k, 0], work[k, 1], work[k, 2] = p[0], p[1], p[2]
                 member[new], target[n] = n, out + new
                 n += 1
@@ -246,7 +273,9 @@ def _shower(
                         ancestor = parent[first + ancestor]
                     if ancestor >= 0:
                         p = _boosted((before[j, 0], before[j, 1], before[j, 2], before[j, 3]), frame, total, -1.0)
-                        before[j, 0], before[j, 1], before[j, 2], before[j, 3] = _boosted(_boosted(p, push, 1.0, 1.0), frame, total, 1.0)
+                        before[j, 0], before[j, 1], before[j, 2], before[j, 3] = _boosted(
+                            _boosted(p, push, 1.0, 1.0), frame, total, 1.0
+                        )
 
         for i in range(first, last):
             if slot[i] >= 0 and system[i] < 0:

@@ -25,7 +25,13 @@ def causal_order(record: Record) -> tuple[Record, np.ndarray, int]:
 
 @kernel
 def _sort(
-    offsets: np.ndarray, start: np.ndarray, end: np.ndarray, new_start: np.ndarray, new_end: np.ndarray, rows: np.ndarray, work: np.ndarray
+    offsets: np.ndarray,
+    start: np.ndarray,
+    end: np.ndarray,
+    new_start: np.ndarray,
+    new_end: np.ndarray,
+    rows: np.ndarray,
+    work: np.ndarray,
 ) -> int:
     """Kahn's algorithm, with each vertex's particles in linked lists."""
     first_in, first_out, next_in, next_out, waiting, queue = work[0], work[1], work[2], work[3], work[4], work[5]

@@ -40,7 +40,9 @@ class Systems(Jagged):
 def find_systems(record: Record, matches: np.ndarray) -> Systems:
     """`matches` marks the final particles that have a shower's code. Vertices must be in causal order."""
     n = len(matches)
-    systems = Systems(record.offsets, np.zeros(n, np.int8), np.empty(n, np.int32), np.empty(n, np.int32), np.empty(n), np.empty(n))
+    systems = Systems(
+        record.offsets, np.zeros(n, np.int8), np.empty(n, np.int32), np.empty(n, np.int32), np.empty(n), np.empty(n)
+    )
     vertices = 2 * int(record.counts.max(initial=0))
     _find(
         (record.offsets, record.start, record.end, record.status, record.momentum, record.mass, matches),
@@ -57,7 +59,9 @@ _IN, _OUT, _ENTERING, _HOME, _MERGES, _MEMBERS, _MATCHING = range(7)
 
 
 @kernel
-def _find(record: tuple[np.ndarray, ...], found: tuple[np.ndarray, ...], vertices: np.ndarray, sums: np.ndarray) -> None:
+def _find(
+    record: tuple[np.ndarray, ...], found: tuple[np.ndarray, ...], vertices: np.ndarray, sums: np.ndarray
+) -> None:
     offsets, start, end, status, momentum, given_mass, matches = record
     part, system, parent, mass, room = found
     for event in range(len(offsets) - 1):

@@ -9,16 +9,18 @@ from hepmc_io.events import Attribute, HardEvents, Record, Status, attribute_col
 from qshower.flavours import PHI
 from qshower.jit import kernel
 from qshower.kinematics.branching import Showered
-from qshower.species import Species
 from qshower.kinematics.graph import causal_order
 from qshower.kinematics.systems import GUN, SPECTATOR, Systems
+from qshower.species import Species
 
 _FINAL, _OUTGOING, _SHOWERING = int(Status.FINAL), int(Status.OUTGOING), int(Status.SHOWERING)
 _QUARKS = 8
 _UNKNOWN_SPIN = 9
 
 
-def full_record(hard: HardEvents, systems: Systems, showered: Showered, species: Species) -> tuple[Record, np.ndarray | None]:
+def full_record(
+    hard: HardEvents, systems: Systems, showered: Showered, species: Species
+) -> tuple[Record, np.ndarray | None]:
     """The record in the order that the writers need, and the hard events' attributes pointing into it."""
     given, particles, emissions = hard.record, showered.particles, showered.emissions
     # Every member of a system gains a copy, but a gun, and every branching adds two particles.
@@ -44,7 +46,9 @@ def full_record(hard: HardEvents, systems: Systems, showered: Showered, species:
         # The shower happens where its initial particle was made. New vertices have no status.
         origin = given.origin[np.where(source >= 0, source, -1 - source)]
         origin[np.setdiff1d(np.arange(n), moved), 4] = 0
-    record = Record(offsets, pdg, momentum, mass, status, start, end, colour if colour.any() else None, lifetime_spin, origin)
+    record = Record(
+        offsets, pdg, momentum, mass, status, start, end, colour if colour.any() else None, lifetime_spin, origin
+    )
     record, rows, _ = causal_order(record)
     record = record.select(rows, offsets)
     if hard.attributes is None:
@@ -92,7 +96,12 @@ def _grow(
             recoil[v] = -1
         for j in range(finals):
             current[j] = leaf = leaves + j
-            pdg[leaf], mass[leaf], status[leaf], end[leaf] = final_pdg[final_offsets[event] + j], final_mass[final_offsets[event] + j], _FINAL, -1
+            pdg[leaf], mass[leaf], status[leaf], end[leaf] = (
+                final_pdg[final_offsets[event] + j],
+                final_mass[final_offsets[event] + j],
+                _FINAL,
+                -1,
+            )
             for k in range(4):
                 momentum[leaf, k] = final_momentum[final_offsets[event] + j, k]
 
@@ -104,7 +113,9 @@ def _grow(
             pdg[row], status[row] = pdg[kept] if pdg[made] == scalar_code else scalar_code, _SHOWERING
             for k in range(4):
                 momentum[row, k] = momentum[kept, k] + momentum[made, k]
-            mass[row] = np.sqrt(max(momentum[row, 3] ** 2 - momentum[row, 0] ** 2 - momentum[row, 1] ** 2 - momentum[row, 2] ** 2, 0.0))
+            mass[row] = np.sqrt(
+                max(momentum[row, 3] ** 2 - momentum[row, 0] ** 2 - momentum[row, 1] ** 2 - momentum[row, 2] ** 2, 0.0)
+            )
             current[emitter[begun + b]], current[finals + b] = row, kept
             vertex += 1
             row += 1
@@ -126,7 +137,12 @@ def _grow(
                     status[here], end[here], start[copy] = _OUTGOING, recoil[system[i]], recoil[system[i]]
                     source[copy] = i if part[i] == SPECTATOR else -1 - i
                     if slot[i] < 0:
-                        pdg[row], status[row], end[row], mass[row] = hard_pdg[i], hard_status[i], hard_end[i], hard_mass[i]
+                        pdg[row], status[row], end[row], mass[row] = (
+                            hard_pdg[i],
+                            hard_status[i],
+                            hard_end[i],
+                            hard_mass[i],
+                        )
                         for k in range(4):
                             momentum[row, k] = after[i, k]
                         row += 1

@@ -39,8 +39,8 @@ def write_files(
     A part of a larger run has a `card` of its own.
     """
     tally, complete = Tally(), False
-    card_field = {"card": card or job.run.card}
-    with Outputs(paths, replace(job.run, **card_field), force=force) as outputs:
+    run = replace(job.run, card=card or job.run.card)
+    with Outputs(paths, run, force=force) as outputs:
         while not complete:
             try:
                 with stop.allowed():
@@ -62,6 +62,6 @@ def write_files(
             job.pipeline.check_retries(tally, final=True)
         elif complete:
             job.check(tally, final=True)
-        run = replace(job.summary(tally, complete=complete), **card_field)
+        run = replace(job.summary(tally, complete=complete), card=run.card)
         outputs.finish(run)
     return Outcome(run, tally)

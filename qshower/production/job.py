@@ -49,7 +49,9 @@ class Task:
 class Job:
     """What is the same for all tasks of a run. A worker rebuilds it once, from its card."""
 
-    def __init__(self, card: str, formats: Sequence[Format], parser: Parser | None, input_name: str, engine: Engine | None = None) -> None:
+    def __init__(
+        self, card: str, formats: Sequence[Format], parser: Parser | None, input_name: str, engine: Engine | None = None
+    ) -> None:
         self.settings = settings = Settings(card)
         self.formats, self.parser, self.input_name = formats, parser, input_name
         self.pipeline = Pipeline(settings, engine)
@@ -61,7 +63,10 @@ class Job:
 
             beams = parser.beams if parser else self.process.beams if self.process else []
             if len(beams) != 2:
-                raise UsageError("LHE output needs two beams, which these events do not have; write HepMC3, or give Process:initial two particles")
+                raise UsageError(
+                    "LHE output needs two beams, which these events do not have; "
+                    "write HepMC3, or give Process:initial two particles"
+                )
             self.run = replace(self.run, lhe_init=init_block(beams, self.run, weighted=bool(parser)))
 
     def __reduce__(self) -> tuple[Any, ...]:
@@ -154,7 +159,10 @@ class Source:
         job.pipeline.engine.check(job.process.initial if job.process else ())
         part, size, events = (settings[f"Main:{name}"] for name in ("part", "eventsPerPart", "numberOfEvents"))
         if part and events is not None and part * size >= events:
-            raise UsageError(f"there is no part {part}: {events} events at {size} a part make parts 0 to {max(events - 1, 0) // size}")
+            raise UsageError(
+                f"there is no part {part}: {events} events at {size} a part make parts 0 to "
+                f"{max(events - 1, 0) // size}"
+            )
         return job
 
     def planned(self, job: Job) -> int | None:

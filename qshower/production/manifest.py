@@ -40,7 +40,9 @@ class Manifest:
         except (FileNotFoundError, NotADirectoryError):
             return None
         except (OSError, ValueError, KeyError, TypeError):
-            raise FileError(f"the manifest {self.path} cannot be read; remove it, and it is made again from the parts") from None
+            raise FileError(
+                f"the manifest {self.path} cannot be read; remove it, and it is made again from the parts"
+            ) from None
         if version > FORMAT_VERSION:
             raise FileError(f"{self.path} has format version {version}, and this qshower reads up to {FORMAT_VERSION}")
         return content
@@ -54,7 +56,13 @@ class Manifest:
         `settings` has no seed unless the user gave one; `hard_events` identifies the input.
         """
         mine = settings.varied([("Main:part", None)])
-        self.content = {"formatVersion": FORMAT_VERSION, "card": mine.resolved().card(), "input": hard_events, "outputs": self.outputs, "parts": {}}
+        self.content = {
+            "formatVersion": FORMAT_VERSION,
+            "card": mine.resolved().card(),
+            "input": hard_events,
+            "outputs": self.outputs,
+            "parts": {},
+        }
         try:
             self.path.parent.mkdir(parents=True, exist_ok=True)
             # A link fails if the name is taken, so that of jobs that start together one chooses the seed for all.
@@ -73,8 +81,15 @@ class Manifest:
         assert stored is not None
         theirs = Settings(stored["card"])
         mine = mine.resolved(theirs["Random:seed"])
-        changes = [f"{theirs.line(key)[:80]} there, {mine.line(key).split(' = ')[1][:40]} here" for key in mine.differences(theirs)]
-        changes += [f"the {key} differ" for key, name in (("hard events", "input"), ("outputs", "outputs")) if stored[name] != self.content[name]]
+        changes = [
+            f"{theirs.line(key)[:80]} there, {mine.line(key).split(' = ')[1][:40]} here"
+            for key in mine.differences(theirs)
+        ]
+        changes += [
+            f"the {key} differ"
+            for key, name in (("hard events", "input"), ("outputs", "outputs"))
+            if stored[name] != self.content[name]
+        ]
         if not changes:
             self.content = stored
         elif force:

@@ -12,6 +12,7 @@ from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, replace
 from functools import partial
 from pathlib import Path
+from typing import Any
 
 from hepmc_io.errors import FileError
 from hepmc_io.reading import read_runs
@@ -48,7 +49,9 @@ def _write_part(job: Job, stop: Interrupts | StopFile, part: Part) -> tuple[int,
     except Interrupted:
         return part.index, None
     getattr(job.pipeline.engine, "usage", {}).clear()
-    return part.index, write_files(job, part.paths, map(job.encoded, part.tasks), stop, force=True, card=_card(job, part.index))
+    return part.index, write_files(
+        job, part.paths, map(job.encoded, part.tasks), stop, force=True, card=_card(job, part.index)
+    )
 
 
 class PartedRun:
@@ -76,7 +79,10 @@ class PartedRun:
             return False
         entry = self.manifest.parts.get(str(part.index))
         if entry and entry["inputChecksum"] != part.checksum:
-            raise UsageError(f"the hard events of part {part.index} are not those that it was made from; choose other names, or use --force")
+            raise UsageError(
+                f"the hard events of part {part.index} are not those that it was made from; choose other names, or "
+                f"use --force"
+            )
         existing = [path for path in part.paths if os.path.exists(path)]
         if entry and entry["bytes"] == [os.path.getsize(path) for path in existing]:
             return True
@@ -88,7 +94,9 @@ class PartedRun:
             except FileError:
                 ours = entry is not None
             if not ours:
-                raise UsageError(f"{path} exists already and is not from this run; use --force to replace it, or choose another name")
+                raise UsageError(
+                    f"{path} exists already and is not from this run; use --force to replace it, or choose another name"
+                )
         if len(runs) == len(part.paths) and all(run.complete for run in runs):
             self._record(part, runs[0].event_count)
             return True
@@ -119,7 +127,7 @@ class PartedRun:
             for part in self._parts():
                 self._is_finished(part)
         tally, saved = Tally(), time.monotonic()
-        usage = {"job_ids": [], "shots": 0, "impossible_shots": 0}
+        usage: dict[str, Any] = {"job_ids": [], "shots": 0, "impossible_shots": 0}
         write = partial(_write_part, self.job, interrupts if workers.in_process else stop_file)
         try:
             with contextlib.closing(workers.map(write, missing())) as results:

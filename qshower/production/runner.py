@@ -80,7 +80,9 @@ class Runner:
         # Aer holds Python's lock for a whole batch, which would keep a signal waiting for longer than it can.
         workers = replace(self.workers, separate=getattr(self.job.pipeline.engine, "slow", False))
         if self.parted:
-            outcome = PartedRun(self.job, self.source, self.paths, self.manifest, force=self.force).run(workers, interrupts, progress)
+            outcome = PartedRun(self.job, self.source, self.paths, self.manifest, force=self.force).run(
+                workers, interrupts, progress
+            )
         else:
             with contextlib.closing(workers.map(self.job.encoded, self.source.tasks(self.job))) as batches:
                 outcome = write_files(self.job, self.paths, batches, interrupts, force=self.force, progress=progress)
@@ -91,7 +93,9 @@ class Runner:
 
     def batches(self, *, full: bool = False) -> Generator[EventBatch, None, None]:
         """The events in memory. `tally` counts those handed out."""
-        with contextlib.closing(self.workers.map(partial(self.job.batch, full=full), self.source.tasks(self.job))) as results:
+        with contextlib.closing(
+            self.workers.map(partial(self.job.batch, full=full), self.source.tasks(self.job))
+        ) as results:
             for batch, tally in results:
                 self.tally.add(tally)
                 self.job.check(self.tally, final=False)

@@ -141,7 +141,9 @@ class _Dask:
             try:
                 result = pending[0][1].result(timeout=1)
             except KilledWorker:
-                raise RunError("several Dask workers died on the same events; they may be running out of memory") from None
+                raise RunError(
+                    "several Dask workers died on the same events; they may be running out of memory"
+                ) from None
             except CancelledError:
                 raise RunError("the connection to the Dask scheduler was lost") from None
             except TimeoutError:

@@ -90,7 +90,9 @@ class Settings:
     def _points(self, nodes: int) -> list[float]:
         """ln θ / ln ε at the middles of the steps or, in the continuum, at this many nodes."""
         steps = self["Shower:steps"]
-        return [i / (nodes - 1) for i in range(nodes)] if steps == CONTINUUM else [(m + 0.5) / steps for m in range(steps)]
+        return (
+            [i / (nodes - 1) for i in range(nodes)] if steps == CONTINUUM else [(m + 0.5) / steps for m in range(steps)]
+        )
 
     def model(self) -> Model:
         import numpy as np
@@ -112,7 +114,9 @@ class Settings:
             return np.array(self[key + "Table"] or self[key] + (0 if end is None else end - self[key]) * x)
 
         g1, g2, g12, fermion, scalar = map(values, RUNNING)
-        return Model(self["Shower:epsilon"], np.stack([g1, g12, g12, g2], axis=1).reshape(-1, 2, 2), fermion, scalar, continuum)
+        return Model(
+            self["Shower:epsilon"], np.stack([g1, g12, g12, g2], axis=1).reshape(-1, 2, 2), fermion, scalar, continuum
+        )
 
     def line(self, key: str) -> str:
         return f"{key} = {SETTINGS[key].kind.write(self[key])}"
@@ -129,7 +133,9 @@ class Settings:
         entries = []
         for key, setting in SETTINGS.items():
             comment = f"{setting.meaning} Takes {setting.kind.allowed}."
-            entries.append(f"{textwrap.fill(comment, 100, initial_indent='! ', subsequent_indent='! ')}\n{self.line(key)}\n")
+            entries.append(
+                f"{textwrap.fill(comment, 100, initial_indent='! ', subsequent_indent='! ')}\n{self.line(key)}\n"
+            )
         return "\n".join(entries)
 
 
@@ -149,7 +155,9 @@ def _text(value: Any) -> str:
     """A Python value as a card would spell it."""
     value = value.tolist() if hasattr(value, "tolist") else value
     if isinstance(value, Mapping):
-        entries = (f"{name} " + " ".join(f"{k}={_text(v)}" for k, v in changes.items()) for name, changes in value.items())
+        entries = (
+            f"{name} " + " ".join(f"{k}={_text(v)}" for k, v in changes.items()) for name, changes in value.items()
+        )
         return "; ".join(entries) or "none"
     if isinstance(value, list | tuple):
         return " ".join(map(_text, value))

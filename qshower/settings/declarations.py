@@ -39,7 +39,12 @@ _MODEL = [
     Setting("Couplings:g2", 1.0, _COUPLING, "The coupling of f2 to phi, at theta = 1."),
     Setting("Couplings:g12", 1.0, _COUPLING, "The coupling that mixes f1 and f2, at theta = 1."),
     *(
-        Setting(f"{key}End", None, either(_COUPLING, "none"), f"{key[10:]} at theta = epsilon; it is linear in ln(theta) between.")
+        Setting(
+            f"{key}End",
+            None,
+            either(_COUPLING, "none"),
+            f"{key[10:]} at theta = epsilon; it is linear in ln(theta) between.",
+        )
         for key in COUPLINGS
     ),
     Setting("Splitting:fermion", 1.0, _MULTIPLIER, "Multiplies the rate of f -> f phi; 0 turns that off."),
@@ -48,10 +53,27 @@ _MODEL = [
 _VARIATIONS = kinds.variations({setting.key.split(":")[1]: (setting.key, setting.kind) for setting in _MODEL})
 
 _ALL = [
-    Setting("Main:numberOfEvents", None, either(integer(0, MAX_EVENTS), "auto"), "How many events (-n). auto is 1000, or all of the input."),
-    Setting("Main:eventsPerPart", 100_000, integer(1, MAX_EVENTS), "Events in each file of an output named with {part}."),
-    Setting("Main:part", None, either(integer(0, MAX_EVENTS), "all"), "Make only this part of the run, counting from 0 (--part)."),
-    Setting("Random:seed", None, either(integer(0, 2**63 - 1), "auto"), "The seed (--seed). auto draws one, prints it and stores it."),
+    Setting(
+        "Main:numberOfEvents",
+        None,
+        either(integer(0, MAX_EVENTS), "auto"),
+        "How many events (-n). auto is 1000, or all of the input.",
+    ),
+    Setting(
+        "Main:eventsPerPart", 100_000, integer(1, MAX_EVENTS), "Events in each file of an output named with {part}."
+    ),
+    Setting(
+        "Main:part",
+        None,
+        either(integer(0, MAX_EVENTS), "all"),
+        "Make only this part of the run, counting from 0 (--part).",
+    ),
+    Setting(
+        "Random:seed",
+        None,
+        either(integer(0, 2**63 - 1), "auto"),
+        "The seed (--seed). auto draws one, prints it and stores it.",
+    ),
     Setting("Random:setSeed", True, kinds.FLAG, "Accepted for Pythia's sake. A seed that is given is always used."),
     Setting("Shower:engine", "aer", choice("aer", "ibm", "exact", "markov"), "What samples the shower (--engine)."),
     Setting(
@@ -63,22 +85,49 @@ _ALL = [
     Setting("Shower:epsilon", 0.001, number(1e-12, 0.999), "The smallest opening angle."),
     *_MODEL,
     *(
-        Setting(f"{key}Table", None, either(kinds.table(_COUPLING if key in COUPLINGS else _MULTIPLIER), "none"), _TABLE.format(key))
+        Setting(
+            f"{key}Table",
+            None,
+            either(kinds.table(_COUPLING if key in COUPLINGS else _MULTIPLIER), "none"),
+            _TABLE.format(key),
+        )
         for key in RUNNING
     ),
-    Setting("Process:initial", (1, -1), kinds.PARTICLES, "What showers. One particle is a gun along +x; more have flat phase space from e+e- beams."),
+    Setting(
+        "Process:initial",
+        (1, -1),
+        kinds.PARTICLES,
+        "What showers. One particle is a gun along +x; more have flat phase space from e+e- beams.",
+    ),
     Setting("Process:eCM", 1000.0, number(1e-6, 1e9), "The collision energy, or a gun's energy, in GeV."),
-    Setting("Process:sigma", 1.0, number(0, 1e30), "The cross section in pb: a normalisation only. Input files bring their own."),
+    Setting(
+        "Process:sigma",
+        1.0,
+        number(0, 1e30),
+        "The cross section in pb: a normalisation only. Input files bring their own.",
+    ),
     *(
         Setting(f"Id:{name}", code, _CODE, f"The PDG code of {name}, written in output and recognised in input.")
         for name, code in (("f1", 4900101), ("f2", 4900102), ("phi", 4900111))
     ),
     *(
-        Setting(f"Mass:{name}", None, _MASS, f"The mass of {name} in GeV. auto is the PDG's mass for its code, or else 0.")
+        Setting(
+            f"Mass:{name}", None, _MASS, f"The mass of {name} in GeV. auto is the PDG's mass for its code, or else 0."
+        )
         for name in ("f1", "f2", "phi")
     ),
-    Setting("Circuit:algorithm", "dynamic", choice("dynamic", "static"), "The paper's Algorithm 2 or, with static, its Algorithm 1."),
-    Setting("Aer:method", "matrix_product_state", choice("matrix_product_state", "statevector"), "How Aer simulates the circuit."),
+    Setting(
+        "Circuit:algorithm",
+        "dynamic",
+        choice("dynamic", "static"),
+        "The paper's Algorithm 2 or, with static, its Algorithm 1.",
+    ),
+    Setting(
+        "Aer:method",
+        "matrix_product_state",
+        choice("matrix_product_state", "statevector"),
+        "How Aer simulates the circuit.",
+    ),
     Setting(
         "IBM:backend",
         None,
@@ -86,7 +135,12 @@ _ALL = [
         "The device. auto is the least busy one with dynamic circuits; a fake_ device runs locally.",
     ),
     Setting("IBM:shotsPerJob", 50_000, integer(1, 10_000_000), "The most shots in one job."),
-    Setting("Weights:variations", (), either(_VARIATIONS, "none", ()), "Other couplings or splitting multipliers, for each of which events get a weight."),
+    Setting(
+        "Weights:variations",
+        (),
+        either(_VARIATIONS, "none", ()),
+        "Other couplings or splitting multipliers, for each of which events get a weight.",
+    ),
 ]
 SETTINGS = {setting.key: setting for setting in _ALL}
 
@@ -108,4 +162,6 @@ def find(name: str, *, keyword: bool = False) -> Setting:
     if found:
         return found
     nearest = _BY_KEYWORD[difflib.get_close_matches(_squeezed(name)[:100], _BY_KEYWORD, 1, 0)[0]]
-    raise UsageError(f"unknown setting {name[:100]!r}; the nearest is {nearest.key}, and `qshower settings` lists them all")
+    raise UsageError(
+        f"unknown setting {name[:100]!r}; the nearest is {nearest.key}, and `qshower settings` lists them all"
+    )
