@@ -1,0 +1,152 @@
+"""Tests of counted values against a law and against each other.
+
+The statistic is the Poisson likelihood ratio with Williams' correction, which follows χ² further into its tail than
+Pearson's sum does. A bin of weighted events counts as (Σw)² / Σw² unweighted ones.
+"""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
+from typing import Any, NamedTuple
+
+import numpy as np
+from scipy import stats
+from scipy.special import kl_div
+
+#: Neighbouring rare values are pooled until this many events are expected.
+MIN_EXPECTED = 20
+
+
+@dataclass
+class Counts:
+    """Σw and Σw² for each value."""
+
+    sums: dict[Any, float] = field(default_factory=dict)
+    squares: dict[Any, float] = field(default_factory=dict)
+
+    @classmethod
+    def of(cls, values: Any, weights: Any = None) -> Counts:
+        """From a mapping of values to numbers of events, or from an integer (or a row of them) for each event."""
+        if isinstance(values, Mapping):
+            return cls(dict(values), dict(values))
+        values = np.ascontiguousarray(values)
+        if values.ndim == 1:
+            distinct, index = np.unique(values, return_inverse=True)
+            keys = distinct.tolist()
+        else:
+            rows = values.view((np.void, values.itemsize * values.shape[1])).ravel()
+            _, first, index = np.unique(rows, return_index=True, return_inverse=True)
+            keys = list(map(tuple, values[first].tolist()))
+        w = np.ones(len(values)) if weights is None else np.asarray(weights, float)
+        return cls(*(dict(zip(keys, np.bincount(index, x).tolist(), strict=True)) for x in (w, w * w)))
+
+    def add(self, other: Counts) -> None:
+        for mine, theirs in (self.sums, other.sums), (self.squares, other.squares):
+            for value, amount in theirs.items():
+                mine[value] = mine.get(value, 0.0) + amount
+
+    @property
+    def total(self) -> float:
+        return math.fsum(self.sums.values())
+
+    @property
+    def effective(self) -> float:
+        """The number of unweighted events that would be as precise."""
+        return self.total**2 / (math.fsum(self.squares.values()) or 1.0)
+
+    def table(self, values: Sequence[Any]) -> np.ndarray:
+        """Rows of Σw and of Σw²."""
+        return np.array([[column.get(value, 0.0) for value in values] for column in (self.sums, self.squares)])
+
+
+class Result(NamedTuple):
+    p_value: float
+    chi2: float = 0.0
+    dof: int = 0
+    #: Events with a value that the law forbids. A single one gives p = 0.
+    impossible: int = 0
+
+
+def _pool_starts(expected: np.ndarray) -> list[int]:
+    starts, held = [0], 0.0
+    for i, n in enumerate(expected.tolist()):
+        held += n
+        if held >= MIN_EXPECTED:
+            starts.append(i + 1)
+            held = 0.0
+    return starts[:-1] or [0]
+
+
+def _unit(table: np.ndarray) -> np.ndarray:
+    """The weight of one effective event in each bin. A bin that is too poor to tell takes that of the sample."""
+    sums, squares = table
+    known = (sums > 0) & (sums**2 >= 5 * squares)
+    return np.divide(squares, sums, out=np.full(len(sums), squares.sum() / sums.sum()), where=known)
+
+
+def _verdict(observed: np.ndarray, expected: np.ndarray, dof: int, williams: float) -> Result:
+    if not dof:
+        return Result(1.0)
+    chi2 = float(2 * kl_div(np.maximum(observed, 0), expected).sum() / (1 + williams / (6 * dof)))
+    return Result(float(stats.chi2.sf(chi2, dof)), chi2, dof)
+
+
+def goodness_of_fit(counts: Counts, law: Mapping[Any, float]) -> Result:
+    """Test counts against the probability of each value."""
+    if forbidden := [v for v, squares in counts.squares.items() if squares and not law.get(v, 0) > 0]:
+        return Result(0.0, impossible=round(sum(counts.sums[v] ** 2 / counts.squares[v] for v in forbidden)))
+    if counts.total <= 0:
+        return Result(1.0)
+    values = sorted(law)
+    p = np.array([law[value] for value in values])
+    starts = _pool_starts(p * counts.effective)
+    table, p = np.add.reduceat(counts.table(values), starts, axis=1), np.add.reduceat(p, starts)
+    unit = _unit(table)
+    observed = table[0] / unit
+    expected = p / unit * (observed.sum() / (p / unit).sum())
+    return _verdict(observed, expected, len(p) - 1, (1 / expected).sum() - 1 / expected.sum())
+
+
+def two_sample(first: Counts, second: Counts) -> Result:
+    """Test whether two samples, of any sizes, have the same distribution."""
+    if min(first.total, second.total) <= 0:
+        return Result(1.0)
+    values = sorted(first.sums.keys() | second.sums.keys())
+    tables = np.array([first.table(values), second.table(values)])
+    sizes = np.array([first.effective, second.effective])
+    shares = sizes @ (tables[:, 0] / tables[:, 0].sum(axis=1, keepdims=True)) / sizes.sum()
+    tables = np.add.reduceat(tables, _pool_starts(shares * sizes.min()), axis=2)
+    units = np.array([_unit(table) for table in tables])
+    observed = np.maximum(tables[:, 0], 0) / units
+    # The best fit of one shape and two normalisations. Without weights, the first round is exact.
+    expected = 1 / units
+    for _ in range(50):
+        expected = expected * observed.sum(axis=0) / expected.sum(axis=0)
+        expected = expected * (observed.sum(axis=1) / expected.sum(axis=1))[:, None]
+    n = observed.sum()
+    williams = (n * (1 / observed.sum(axis=0)).sum() - 1) * (n * (1 / observed.sum(axis=1)).sum() - 1) / n
+    return _verdict(observed, expected, observed.shape[1] - 1, williams)
+
+
+def mean_test(counts: Counts, mean: float) -> Result:
+    """Test the mean of unweighted counts, with Hall's correction for the skewness of multiplicities."""
+    x, n = np.array(list(counts.sums), float), counts.total
+    share = np.array(list(counts.sums.values())) / n
+    centred = x - share @ x
+    spread = math.sqrt(share @ centred**2)
+    # The normal approximation needs many events away from the commonest value.
+    if n * (1 - share.max()) < 1000:
+        return Result(1.0)
+    t, skew = (share @ x - mean) / spread * math.sqrt(n), share @ centred**3 / spread**3 / math.sqrt(n)
+    z = float(t + skew * t**2 / 3 + skew**2 * t**3 / 27 + skew / 6)
+    return Result(float(stats.chi2.sf(z * z, 1)), z * z, 1)
+
+
+def holm(p_values: Sequence[float]) -> list[float]:
+    """Holm's adjusted p-values: if all hypotheses hold, the least is below α with probability at most α."""
+    order = np.argsort(p_values, kind="stable")
+    adjusted = np.empty(len(order))
+    adjusted[order] = np.maximum.accumulate(np.array(p_values, float)[order] * np.arange(len(order), 0, -1))
+    return np.minimum(adjusted, 1).tolist()
