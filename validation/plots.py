@@ -51,20 +51,20 @@ class Binning:
     ticks: tuple[str, ...] = ()
     #: Whether heights are divided by the bins' widths.
     density: bool = False
+    #: A value whose events are left out, of the normalisation too.
+    without: Any = None
 
     def heights(self, source: Counts | Mapping[Any, float]) -> tuple[np.ndarray, np.ndarray]:
         """Probabilities and their errors, which are zero for a law."""
-        sums = source.sums if isinstance(source, Counts) else source
-        places = [self.place(value) for value in sums]
-        axis = hist.axis.Variable(self.edges)
-        scale = np.diff(self.edges) if self.density else 1.0
-        p = np.asarray(hist.Hist(axis).fill(places, weight=list(sums.values())).values(), float)
-        if not isinstance(source, Counts):
-            return p / scale, np.zeros(len(p))
-        squares = hist.Hist(axis).fill(places, weight=[source.squares[value] for value in sums]).values()
-        p = p / source.total
-        variance = squares * (1 - 2 * p) + p**2 * sum(source.squares.values())
-        return p / scale, np.sqrt(np.maximum(variance, 0)) / source.total / scale
+        counts = source if isinstance(source, Counts) else Counts(dict(source))
+        values = [value for value in counts.sums if value != self.without]
+        table, places = counts.table(values), [self.place(value) for value in values]
+        total = table[0].sum() or 1.0
+        filled = (hist.Hist(hist.axis.Variable(self.edges)).fill(places, weight=row).values() for row in table)
+        sums, squares = np.array(list(filled), float)
+        p, scale = sums / total, np.diff(self.edges) if self.density else 1.0
+        variance = squares * (1 - 2 * p) + p**2 * table[1].sum()
+        return p / scale, np.sqrt(np.maximum(variance, 0)) / total / scale
 
 
 def count_binning(label: str, *samples: Counts) -> Binning:
@@ -140,7 +140,7 @@ def _binnings(sample: Sample) -> Iterator[tuple[str, Binning]]:
         yield "leading_flavour", replace(flavours, label=TITLES["leading_flavour"])
     pairs = {11: 0, 12: 1, 21: 2, 22: 3}
     ticks = tuple(rf"$f_{pair // 10}\,\bar f_{pair % 10}$" for pair in pairs)
-    yield "pair_flavours", Binning(np.arange(5) - 0.5, TITLES["pair_flavours"], lambda v: pairs.get(v, -1), ticks)
+    yield "pair_flavours", Binning(np.arange(5) - 0.5, "First pair, in events that have one", lambda v: pairs.get(v, -1), ticks, without=0)
 
 
 def _expectation(sample: Sample, name: str, *, own: bool) -> tuple[Counts | Mapping[Any, float], str] | None:

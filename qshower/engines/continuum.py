@@ -146,7 +146,8 @@ def _propagator(series: np.ndarray, whole: np.ndarray, begin: float, end: float)
     log = 0.0
     for cell in range(int(begin), int(end)):
         u = _product(_row(whole, cell), u)
-        if (size := abs(u[0]) + abs(u[1]) + abs(u[2]) + abs(u[3])) < 1e-30:
+        size = abs(u[0]) + abs(u[1]) + abs(u[2]) + abs(u[3])
+        if size < 1e-30:
             u, log = _scaled(u, 1 / size), log + np.log(size)
     return _product(_within(series, end), u), log
 
@@ -186,7 +187,8 @@ def _sample(
                 n_fermions += 1
                 n_lines += 1
         t = 0.0
-        while (trials := n_fermions * bounds[0] + n_scalars * bounds[1]) > 0:
+        while n_fermions * bounds[0] + n_scalars * bounds[1] > 0:
+            trials = n_fermions * bounds[0] + n_scalars * bounds[1]
             t -= np.log(1 - rng.random()) / trials
             if t >= span:
                 break

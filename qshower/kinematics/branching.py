@@ -58,7 +58,7 @@ def misfits(systems: Systems, histories: Histories, species: Species) -> np.ndar
     rows = np.flatnonzero(systems.showering)
     event = systems.owners[rows]
     system = 2 * systems.offsets[event] + systems.vertex[rows]
-    needed = np.bincount(system, np.bincount(source, species.mass[final.flavour])[~made])[system]
+    needed = np.bincount(system, np.bincount(source, species.mass[final.flavour], len(source))[~made])[system]
     failed = needed >= systems.room[rows]
     result[event[failed]] = systems.room[rows][failed]
     return result
