@@ -189,8 +189,9 @@ def _table(block: Block, lines: list[str], counts: list[int], columns: int, what
 def _sections(block: Block, i: int, body: str) -> tuple[str, list[str], str]:
     """An event's first line, its particles' lines, and everything else."""
     comments: list[str] = []
+    marked_up: list[str] = []
     if "<!--" in body:
-        comments = re.findall(r"(?s)<!--.*?-->", body)
+        marked_up = re.findall(r"(?s)<!--.*?-->", body)
         body = re.sub(r"(?s)<!--.*?-->", "", body)
     lines = body.strip().split("\n")
     data: list[str] = []
@@ -215,7 +216,8 @@ def _sections(block: Block, i: int, body: str) -> tuple[str, list[str], str]:
             comments += [line, *rest]
     if len(data) < max(expected, 2):
         block.fail(i, f"it announces {expected - 1} particles and has {max(len(data) - 1, 0)}")
-    return data[0], data[1:], "\n".join(comments)
+    # XML comments go last: one among the others would leave an empty line, at which pylhe stops.
+    return data[0], data[1:], "\n".join(comments + marked_up)
 
 
 def _attributes(text: str, info: list[float], extra: str, after: str) -> list[Attribute]:

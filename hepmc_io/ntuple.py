@@ -48,7 +48,8 @@ def to_awkward(batch: EventBatch, run: Run) -> ak.Array:
     from vector.backends.awkward import behavior
 
     columns = branches(batch, run)
-    columns["Particle"] = ak.with_name(columns["Particle"], "Momentum4D")
+    # `vector` takes the energy or the mass, and gives the other. A light particle's mass would be lost in rounding.
+    columns["Particle"] = ak.with_name(ak.without_field(columns["Particle"], "energy"), "Momentum4D")
     return ak.zip(columns, depth_limit=1, behavior=behavior)
 
 

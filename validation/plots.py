@@ -140,7 +140,12 @@ def _binnings(sample: Sample) -> Iterator[tuple[str, Binning]]:
         yield "leading_flavour", replace(flavours, label=TITLES["leading_flavour"])
     pairs = {11: 0, 12: 1, 21: 2, 22: 3}
     ticks = tuple(rf"$f_{pair // 10}\,\bar f_{pair % 10}$" for pair in pairs)
-    yield "pair_flavours", Binning(np.arange(5) - 0.5, "First pair, in events that have one", lambda v: pairs.get(v, -1), ticks, without=0)
+    yield (
+        "pair_flavours",
+        Binning(
+            np.arange(5) - 0.5, "First pair, in events that have one", lambda v: pairs.get(v, -1), ticks, without=0
+        ),
+    )
 
 
 def _expectation(sample: Sample, name: str, *, own: bool) -> tuple[Counts | Mapping[Any, float], str] | None:

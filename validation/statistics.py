@@ -80,10 +80,10 @@ def _pool_starts(expected: np.ndarray) -> list[int]:
 
 
 def _unit(table: np.ndarray) -> np.ndarray:
-    """The weight of one effective event in each bin. A bin that is too poor to tell takes that of the sample."""
+    """The weight of one effective event in each bin, and at least the sample's in a bin that is too poor to tell."""
     sums, squares = table
-    known = (sums > 0) & (sums**2 >= 5 * squares)
-    return np.divide(squares, sums, out=np.full(len(sums), squares.sum() / sums.sum()), where=known)
+    own = np.divide(squares, sums, out=np.zeros(len(sums)), where=sums > 0)
+    return np.where(sums > 5 * own, own, np.maximum(own, squares.sum() / sums.sum()))
 
 
 def _verdict(observed: np.ndarray, expected: np.ndarray, dof: int, williams: float) -> Result:

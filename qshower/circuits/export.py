@@ -9,7 +9,7 @@ from qiskit import QuantumCircuit, qasm3
 from qiskit import qpy as qiskit_qpy
 from qiskit.circuit import Gate, IfElseOp
 
-from qshower.circuits import build
+from qshower.circuits import StaticCircuit, build
 from qshower.circuits.gates import MultiplexedRy
 from qshower.circuits.resources import decomposed
 from qshower.errors import UsageError
@@ -45,7 +45,7 @@ def diagram(model: Model, algorithm: str, initial: Initial, path: str) -> bytes:
             f"a diagram of {model.steps} steps would not be readable; set Shower:steps to {MAX_DRAWN_STEPS} or fewer"
         )
     program = build(algorithm, model, initial, store=False)
-    circuit = _boxed(getattr(program, "outline", program.circuit))
+    circuit = program.outline if isinstance(program, StaticCircuit) else _boxed(program.circuit)
     if extension == "txt":
         return (str(circuit.draw("text", fold=140, expr_len=60)) + "\n").encode()
     figure = circuit.draw("mpl", fold=26, expr_len=44, style="bw" if extension != "png" else "iqp")

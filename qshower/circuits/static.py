@@ -10,10 +10,11 @@ from __future__ import annotations
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
-from qiskit.circuit import ClassicalRegister, QuantumCircuit, QuantumRegister, Qubit
+from qiskit.circuit import ClassicalRegister, Gate, QuantumCircuit, QuantumRegister, Qubit
 
 from qshower.circuits.gates import MultiplexedRy, angle_for, flip, rotate_by_case, share
 from qshower.flavours import F2, PHI, Initial
@@ -42,6 +43,8 @@ class StaticCircuit:
     history: list[list[int]]
     #: For each slot the bits (fermion, anti, flavour).
     slots: list[list[int]]
+    #: The circuit with one box for each of the paper's operations, for drawing.
+    outline: QuantumCircuit
 
 
 def build_static(model: Model, initial: Initial) -> StaticCircuit:
@@ -72,26 +75,36 @@ class _Builder:
             for qubit, bit in zip(slot, (flavour != PHI, flavour < 0, abs(flavour) in (PHI, F2)), strict=True):
                 if bit:
                     self.circuit.x(qubit)
+        outline = self.circuit.copy()
         for m in range(self.model.steps):
             present = self.p[: len(self.initial) + m]
-            self.rotate(present, self.model.angles[m], "R")
-            self.u_count(m, present)
-            self.u_e(m)
-            self.u_h(m, present)
-            self.u_p(m, present, self.p[len(present)])
-            self.rotate(self.p[: len(present) + 1], -self.model.angles[m], "R†")
+            new = self.p[len(present)]
+            for name, operation in (
+                ("R", partial(self.rotate, present, self.model.angles[m])),
+                ("U_count", partial(self.u_count, m, present)),
+                ("U_e", partial(self.u_e, m)),
+                ("U_h", partial(self.u_h, m, present)),
+                ("U_p", partial(self.u_p, m, present, new)),
+                ("R†", partial(self.rotate, [*present, new], -self.model.angles[m])),
+            ):
+                before = len(self.circuit)
+                operation()
+                touched = {qubit for gate in self.circuit.data[before:] for qubit in gate.qubits}
+                if touched:
+                    outline.append(Gate("box", len(touched), [], name), [q for q in outline.qubits if q in touched])
         groups: list[Sequence[Qubit]] = [*self.h, *self.p]
         qubits = [qubit for group in groups for qubit in group]
         record = ClassicalRegister(len(qubits), "record")
-        self.circuit.add_register(record)
-        self.circuit.measure(qubits, record)
+        for circuit in self.circuit, outline:
+            circuit.add_register(record)
+            circuit.measure(qubits, record)
         bits = [[qubits.index(qubit) for qubit in group] for group in groups]
-        return StaticCircuit(self.circuit, bits[: len(self.h)], bits[len(self.h) :])
+        return StaticCircuit(self.circuit, bits[: len(self.h)], bits[len(self.h) :], outline)
 
-    def rotate(self, slots: list[Slot], angle: float, label: str) -> None:
+    def rotate(self, slots: list[Slot], angle: float) -> None:
         """R^(m) or its inverse: turn the flavour of every slot that holds a fermion."""
         for slot in slots if angle else []:
-            self.circuit.append(MultiplexedRy(np.array([0, -2 * angle]), label=label), [slot.fermion, slot.flavour])
+            self.circuit.append(MultiplexedRy(np.array([0, -2 * angle])), [slot.fermion, slot.flavour])
 
     def reachable(self, m: int, first: int) -> np.ndarray:
         """Rows (n_φ, n_a, n_b) that include all that the counters can hold for slots `first` onwards in step m."""

@@ -48,6 +48,8 @@ class Runner:
         self.tally = Tally()
         formats = [format_of(path) for path in self.paths]
         self.parted = _check_outputs(self.paths, input, force=force or dry_run)
+        if settings["Main:part"] is not None and settings["Random:seed"] is None and not self.parted:
+            raise UsageError("the parts of a run share one seed: give --seed, or name the outputs with {part}")
         if settings["Main:numberOfEvents"] is None and input is None:
             settings = settings.varied([("Main:numberOfEvents", DEFAULT_EVENTS)])
         self.ibm: IBMEngine | None = None

@@ -1,0 +1,121 @@
+"""A stand-in for IBM's service. The Sampler, the backend, the jobs and the encoding of both directions are the real ones."""
+
+import inspect
+
+import numpy as np
+from ibm_quantum_schemas.common import CompressedTensorModel
+from ibm_quantum_schemas.executor import version_2_0 as schema
+from qiskit.circuit import Measure
+from qiskit.providers.exceptions import QiskitBackendNotFoundError
+from qiskit_aer import AerSimulator
+from qiskit_ibm_runtime import IBMBackend, QiskitRuntimeService, RuntimeJobV2
+from qiskit_ibm_runtime.executor.executor import QUANTUM_PROGRAM_PARAMS_CONVERTERS
+from qiskit_ibm_runtime.fake_provider import FakeKingston
+
+TOKEN = "not-a-real-token-0123456789"
+_REAL = QiskitRuntimeService
+
+
+def like_the_real(method):
+    """Fails on any call that the real service's method would not take."""
+
+    def checked(*args, **kwargs):
+        inspect.signature(getattr(_REAL, method.__name__)).bind(*args, **kwargs)
+        return method(*args, **kwargs)
+
+    return checked
+
+
+class Service:
+    """Also plays the HTTP client behind the backend and the jobs."""
+
+    is_local = False
+
+    def __init__(self):
+        self.submitted = {}
+        #: What goes wrong, by the job's number: "fail", "lose reply", "refuse", or an exception for the wait.
+        self.trouble = {}
+        #: The chance that a bit is read wrongly.
+        self.noise = 0.0
+        fake = FakeKingston()
+        self.device = IBMBackend(fake.configuration(), self, self)
+        self.device.name, self.device._properties = "ibm_kingston", fake.properties()
+
+    @like_the_real
+    def active_account(self):
+        return {"channel": "ibm_quantum_platform", "token": TOKEN}
+
+    @like_the_real
+    def backend(self, name, **_):
+        if name != self.device.name:
+            raise QiskitBackendNotFoundError(name)
+        return self.device
+
+    @like_the_real
+    def least_busy(self, **filters):
+        assert filters["dynamic_circuits"]
+        return self.device
+
+    @like_the_real
+    def job(self, job_id):
+        return RuntimeJobV2(self.device, self, job_id, "executor", self, tags=self.submitted[job_id]["tags"])
+
+    @like_the_real
+    def jobs(self, job_tags):
+        return [self.job(job_id) for job_id, job in self.submitted.items() if set(job_tags) <= set(job["tags"])]
+
+    @like_the_real
+    def _run(self, program_id, inputs, options, **_):
+        assert program_id == "executor"
+        number = len(self.submitted)
+        if self.trouble.get(number) == "refuse":
+            del self.trouble[number]
+            raise ConnectionError(f"no route, with the key {TOKEN}")
+        converter = QUANTUM_PROGRAM_PARAMS_CONVERTERS["v2.0"]
+        program = converter.decoder(converter.model.model_validate(inputs))[0]
+        tags = options["job_tags"] if isinstance(options, dict) else options.job_tags
+        self.submitted[f"job{number}"] = {"number": number, "tags": tags, "program": program}
+        if self.trouble.get(number) == "lose reply":
+            raise ConnectionError("connection reset")
+        return self.job(f"job{number}")
+
+    def backend_status(self, name):
+        return {
+            "backend_name": name,
+            "backend_version": "1",
+            "operational": True,
+            "pending_jobs": 0,
+            "status_msg": "active",
+        }
+
+    def job_get(self, job_id):
+        number = self.submitted[job_id]["number"]
+        if isinstance(trouble := self.trouble.get(number), BaseException):
+            raise trouble
+        return {
+            "state": {"status": "Failed", "reason": "calibration"} if trouble == "fail" else {"status": "Completed"}
+        }
+
+    def job_results(self, job_id):
+        job = self.submitted[job_id]
+        if self.trouble.get(job["number"]) == "fail":
+            return "calibration"
+        program, rng = job["program"], np.random.default_rng(job["number"])
+        circuit = program.items[0].circuit.copy()
+        for i, instruction in enumerate(circuit.data):
+            if instruction.name == "measure_2":
+                circuit.data[i] = instruction.replace(Measure())
+        run = AerSimulator(max_parallel_threads=1).run(
+            circuit, shots=program.shots, memory=True, seed_simulator=rng.integers(2**40)
+        )
+        bits = np.array([[bit == "1" for bit in reversed(shot)] for shot in run.result().get_memory()])
+        bits ^= rng.random(bits.shape) < self.noise
+        item = schema.QuantumProgramResultItemModel(
+            results={"record": CompressedTensorModel.from_numpy(bits)}, metadata=schema.ItemMetadataModel()
+        )
+        return schema.QuantumProgramResultModel(
+            data=[item],
+            metadata=schema.MetadataModel(chunk_timing=[]),
+            passthrough_data=program.passthrough_data,
+            semantic_role=program._semantic_role,
+        ).model_dump_json()
