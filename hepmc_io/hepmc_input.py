@@ -60,11 +60,16 @@ class HepMCParser:
 
     def _read(self, block: Block) -> list[pyhepmc.GenEvent]:
         self._check(block)
-        text = io.BytesIO("".join([self.opening, *block.texts, self.closing]).encode())
+        listing = "".join([self.opening, *block.texts, self.closing])
+        if not self.version3:
+            # HepMC3 ignores the indices of HepMC2's colour tags, and would take a lone anticolour for a colour.
+            listing = re.sub(r"(\nP(?: +\S+){11}) +1 +2 ", r"\1 2 1 0 2 ", listing)
+        text = io.BytesIO(listing.encode())
         events = []
         with quietly():
             stream = pyiostream(text)
             reader = (ReaderAscii if self.version3 else ReaderAsciiHepMC2)(stream)
+            reader.options = {"particle_flows_are_separated": "on"}
             for i in range(len(block.texts)):
                 try:
                     event = reader.read()
@@ -92,6 +97,9 @@ class HepMCParser:
                     block.fail(i, "a vertex lists a particle that is not in the event")
             else:
                 lines += [" ".join(line.split()[:11]) for line in particles]
+                announced = re.findall(r"\nV(?: +\S+){6} +(\d{1,9}) +(\d{1,9})", text)
+                if sum(int(orphans) + int(outgoing) for orphans, outgoing in announced) != len(particles):
+                    block.fail(i, f"its vertices do not announce the {len(particles)} particles that it has")
             for line in re.findall(r"\nW (.*)", text):
                 if not re.fullmatch(r"[-+.\deE\s]*", line):
                     block.fail(i, "a weight is not a finite number")

@@ -9,6 +9,7 @@ import glob
 import os
 import secrets
 import stat
+import time
 from pathlib import Path
 from typing import IO
 
@@ -89,8 +90,8 @@ def _remove_abandoned(directory: Path, stem: str) -> None:
     for path in directory.glob(glob.escape(stem) + "[0-9a-f]" * 12 + ".partial"):
         with contextlib.suppress(OSError), path.open("r+b") as file:
             fcntl.flock(file, fcntl.LOCK_EX | fcntl.LOCK_NB)
-            # An empty file may be one that another run has made and not yet locked.
-            if path.stat().st_size:
+            # A new, empty file may be one that another run has made and not yet locked.
+            if path.stat().st_size or time.time() - path.stat().st_mtime > 60:
                 path.unlink()
 
 

@@ -1,4 +1,4 @@
-"""A stand-in for IBM's service. The Sampler, the backend, the jobs and the encoding of both directions are the real ones."""
+"""A stand-in for IBM's service. The Sampler, the backend, the jobs and the wire format are the real ones."""
 
 import inspect
 

@@ -238,19 +238,21 @@ def test_reading_does_not_hold_the_file():
 
 
 def as_hepmc(path, format, unit=pyhepmc.Units.GEV):
-    """The events of hard.lhe, converted by HepMC itself."""
-    with pyhepmc.open(write_lhe()) as source, pyhepmc.open(path, "w", format=format) as sink:
+    """The events of hard.lhe, as pyhepmc writes them."""
+    with pyhepmc.open(path, "w", format=format) as sink:
         info = pyhepmc.GenRunInfo()
         info.weight_names = ["scale", "Default"]
-        for i, event in enumerate(source):
-            for name in list(event.attributes):
-                del event.attributes[name]
+        for i, source in enumerate(pylhe.LHEFile.fromfile(write_lhe()).events):
+            event = pyhepmc.GenEvent()
+            columns = [[getattr(p, name) for p in source.particles] for name in ("px", "py", "pz", "e", "m", "id")]
+            status = [4 if p.status < 0 else p.status for p in source.particles]
+            event.from_hepevt(7, *columns, status, [(p.mother1, p.mother2) for p in source.particles])
             event.run_info, event.weights, event.event_number = info, [2.0, i - 3.5], 7
             cross_section = pyhepmc.GenCrossSection()
             event.cross_section = cross_section
             cross_section.set_cross_section(40.0 + i, 1.0)
             event.attributes["alphaQCD"] = 0.125
-            event.particles[-1].attributes["flow1"] = 600
+            event.particles[-1].attributes["flow2"] = 600
             event.vertices[-1].position = pyhepmc.FourVector(1, 2, 3, 4)
             factor = 1000 if unit == pyhepmc.Units.MEV else 1
             masses = [factor * p.generated_mass for p in event.particles]
@@ -275,7 +277,7 @@ def test_hepmc_input(command, format, unit):
             assert (event.event_number, event.cross_section.xsec()) == (i + 1, 40 + i)
             assert event.attributes["alphaQCD"].astype(float) == 0.125
             assert any(list(vertex.position) == pytest.approx([1, 2, 3, 4]) for vertex in event.vertices)
-            assert any("flow1" in p.attributes and p.attributes["flow1"].astype(int) == 600 for p in event.particles)
+            assert any("flow2" in p.attributes and p.attributes["flow2"].astype(int) == 600 for p in event.particles)
 
 
 @pytest.mark.parametrize("format", ["hepmc3", "hepmc2"])

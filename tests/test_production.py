@@ -25,8 +25,12 @@ ENDLESS = "run --engine exact --seed 1 -n 1e9"
 
 @pytest.fixture(scope="module")
 def client(tmp_path_factory):
-    options = {"host": "127.0.0.1", "dashboard_address": None, "local_directory": str(tmp_path_factory.mktemp("dask"))}
-    cluster = LocalCluster(n_workers=2, threads_per_worker=1, worker_dashboard_address="127.0.0.1:0", **options)
+    options = {
+        "host": "127.0.0.1",
+        "dashboard_address": "127.0.0.1:0",
+        "local_directory": str(tmp_path_factory.mktemp("dask")),
+    }
+    cluster = LocalCluster(n_workers=2, threads_per_worker=1, scheduler_kwargs={"dashboard": False}, **options)
     with cluster, Client(cluster, set_as_default=False) as client:
         yield client
 
@@ -37,7 +41,8 @@ def parts(pattern, count):
 
 def written(at_least=1_000_000):
     """Whether a run is well under way."""
-    return any(path.stat().st_size > at_least for path in Path().glob(".*.partial"))
+    sizes = [path.stat().st_size for path in Path().glob(".*.partial")]
+    return len(sizes) == 2 and min(sizes) > at_least
 
 
 def workers_of(process):

@@ -1,0 +1,64 @@
+import re
+import subprocess
+import sys
+from pathlib import Path
+
+import awkward as ak
+import pytest
+from commands import ROOT
+
+import hepmc_io
+from validation import Law, predict, validate
+
+
+def example(name, *arguments):
+    done = subprocess.run([sys.executable, ROOT / "examples" / name, *arguments], capture_output=True, text=True)
+    assert done.returncode == 0, done.stderr
+    return done.stdout
+
+
+def numbers(pattern, text):
+    return [float(number) for number in re.search(pattern, text).groups()]
+
+
+def test_the_paper_s_card_and_an_uproot_analysis(command):
+    command(f"run {ROOT / 'examples/paper.cmnd'} -n 3000 -o events.hepmc3 events.root")
+    assert validate(["events.hepmc3", "events.root"]).passed
+    scalars = ak.mean(ak.sum(hepmc_io.read("events.root").Particle.pdgId == 4900111, axis=1))
+    assert f"4900111: {scalars:.3f} per event" in example("uproot_analysis.py")
+    assert Path("energy.png").read_bytes().startswith(b"\x89PNG")
+
+
+def test_the_event_loop():
+    mean = 2 + sum(n * p for n, p in predict(Law.of(steps=5), "emissions").items())
+    assert numbers(r"particles per event: (\S+)", example("event_loop.py")) == pytest.approx([mean], abs=0.15)
+
+
+def test_the_event_graph():
+    example("event_graph.py")
+    assert Path("event.gv").read_text().count("->") >= 12
+
+
+@pytest.mark.consumers
+def test_hard_events_through_qshower_and_pythia():
+    example("hard_events.py", "hard.lhe", "60")
+    out = example("pythia_chain.py")
+    ours, hadrons = numbers(r"(\d+) particles of the shower and (\d+) hadrons", out)
+    assert "accepted 60 of 60" in out and hadrons > 1000
+    assert ours == ak.sum(ak.num(hepmc_io.read("showered.lhe").Particle)) > 120
+
+
+@pytest.mark.consumers
+def test_jets_show_interference():
+    central, low, high, classical = numbers(
+        r"quantum (\S+) \((\S+) to (\S+)\), classical (\S+)", example("jets.py", "20k")
+    )
+    assert classical + 0.05 < low < central < high
+    assert Path("jet_mass.png").exists()
+
+
+@pytest.mark.consumers
+def test_rdataframe(command):
+    command("run -n 500 --engine exact -o events.root")
+    scalars = ak.mean(ak.sum(hepmc_io.read("events.root").Particle.pdgId == 4900111, axis=1))
+    assert f"500 events, sum of weights 500, {scalars:.4f} scalars" in example("rdataframe.py")
