@@ -48,7 +48,12 @@ def header(run: Run) -> bytes:
     text = _extended(text, "initrwgt", group)
     if new := [(int(code), mass) for code, mass in run.shower_particles if abs(code) not in _STANDARD]:
         masses = "".join(f" {abs(code)} {mass!r}\n" for code, mass in new)
-        text = _extended(text, "slha", "BLOCK MASS\n" + masses + "".join(f"DECAY {abs(code)} 0.0\n" for code, _ in new))
+        decays = "".join(f"DECAY {abs(code)} 0.0\n" for code, _ in new)
+        text = _extended(text, "slha", f"BLOCK MASS\n{masses}{decays}")
+        # Pythia stops looking for <slha> at the first tag that begins with "init", which <initrwgt> does.
+        begin, end = text.rfind("<slha"), text.rfind("</slha>") + len("</slha>")
+        if "<init" in text[:begin]:
+            text = f"{text[begin:end]}\n{text[:begin]}{text[end:].removeprefix(chr(10))}"
     # The header and the init block are not repeated inside the header.
     ours = _comments(pack_run(run, [name for name in KNOWN_AT_START if not name.startswith("lhe_")]))
     return (

@@ -39,7 +39,8 @@ def assert_rivet_and_delphes_rules(path):
 @given(st.lists(st.sampled_from([*DELPHES_WORDS, "compiled", " ", "é", "\\"]), min_size=1, max_size=8).map("".join))
 def test_no_text_of_the_user_s_breaks_the_rules(text):
     Path(name := f"{text}.lhe").write_text(lhe_text(4).replace("3.5.1", text * 300).replace("aMCatNLO", text))
-    generator = qshower.Generator(engine="exact", id_f1=11, id_f2=13, steps=900, g1=lambda theta: 1 + theta / 3, seed=1)
+    generator = qshower.Generator(engine="exact", id_f1=11, id_f2=13, steps=900, seed=1)
+    generator.set(splitting_scalar=lambda theta: 1 + theta / 3)
     generator.read_string(f"! {text}\nWeights:variations = {re.sub(r'[^a-zA-Z]', '_', text)[:50]} g2=1.1")
     run = generator.write("a.hepmc3", input=name, force=True)
     assert_rivet_and_delphes_rules("a.hepmc3")
@@ -76,7 +77,8 @@ while True:
     if reader.failed():
         break
     final = sorted(p.pid() for p in event.particles() if p.status() == 1)
-    found.append([event.event_number(), event.weight("Default"), event.cross_section().xsec(), len(event.beams()), final])
+    sigma = event.cross_section().xsec()
+    found.append([event.event_number(), event.weight("Default"), sigma, len(event.beams()), final])
 print(json.dumps(found))
 """
 
@@ -129,11 +131,17 @@ def test_pythia_carries_on_from_real_files(command, shared, name):
 
 
 @pytest.mark.consumers
-def test_hadd_then_info_and_validation(command):
-    for name, options in ("a", "--seed 1"), ("b", "--seed 2"), ("c", "--seed 3 -s Couplings:g12=0.5"):
+@pytest.mark.parametrize("flags", ["-f", "-f404"])
+def test_hadd_then_info_and_validation(command, flags):
+    # A later card that is far longer than the first must not be cut short.
+    table = "Splitting:scalarTable = " + "0.987654321 " * 10
+    for name, options in ("a", "--seed 1"), ("b", "--seed 2"), ("c", f"--seed 3 -s Couplings:g12=0.5 '{table}'"):
         command(f"run -n 3000 --engine exact {options} -o {name}.root")
     hadd = Path(importlib.util.find_spec("ROOT").origin).parent / "bin" / "hadd"
-    subprocess.run([hadd, "all.root", "a.root", "b.root", "c.root"], check=True, capture_output=True)
+    subprocess.run([hadd, flags, "all.root", "a.root", "b.root", "c.root"], check=True, capture_output=True)
+    assert hepmc_io.read_runs("all.root") == [hepmc_io.read_runs(f"{name}.root")[0] for name in "abc"]
+    script = "import json, ROOT; file = ROOT.TFile('all.root'); print(json.dumps([str(r.card) for r in file.Runs]))"
+    assert in_own_process(script)[0] == [run.card for run in hepmc_io.read_runs("all.root")]
     info = command("info all.root").out
     assert "merges 3 runs, with 9000 events" in info and "! Couplings:g12 = 0.5" in info
     command("all.root -o report", cli.main)

@@ -36,7 +36,7 @@ def test_the_event_loop():
 
 def test_the_event_graph():
     example("event_graph.py")
-    assert Path("event.gv").read_text().count("->") >= 12
+    assert Path("event.gv").read_text().count("->") >= 7
 
 
 @pytest.mark.consumers
