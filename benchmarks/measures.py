@@ -2,11 +2,13 @@
 
 from __future__ import annotations
 
+import math
 import os
 import subprocess
 import sys
 import time
 from collections.abc import Callable
+from functools import partial
 from typing import Any
 
 import qshower
@@ -19,20 +21,25 @@ PYTHIA = """
 """
 
 
-def seconds(action: Callable[[], object], repeats: int = 3) -> float:
-    """The shortest of several runs, which leaves out imports, compilation and other programs."""
-    times = []
-    for _ in range(repeats):
-        began = time.perf_counter()
-        action()
-        times.append(time.perf_counter() - began)
-    return min(times)
+def seconds(*actions: Callable[[], object], rounds: int = 5) -> list[float]:
+    """Each action's shortest time, which leaves out compilation. They take turns, so that noise hits all alike."""
+    times = [math.inf] * len(actions)
+    for _ in range(rounds):
+        for i, action in enumerate(actions):
+            began = time.perf_counter()
+            action()
+            times[i] = min(times[i], time.perf_counter() - began)
+    return times
 
 
-def rate(events: int, output: str | None = None, *, repeats: int = 3, **settings: Any) -> float:
-    """Events a second from one f1, with momenta, to a file or into memory. A circuit is built anew each time."""
+def job(events: int, output: str | None = None, **settings: Any) -> Callable[[], object]:
+    """A run from one f1, with momenta, to a file or into memory. A circuit is built anew each time."""
     generator = qshower.Generator(**{"events": events, "initial": "f1", "seed": 1, **settings})
-    return events / seconds(lambda: generator.write(output, force=True) if output else generator.generate(), repeats)
+    return partial(generator.write, output, force=True) if output else generator.generate
+
+
+def rate(events: int, output: str | None = None, *, rounds: int = 3, **settings: Any) -> float:
+    return events / seconds(job(events, output, **settings), rounds=rounds)[0]
 
 
 def command(line: str, **environment: str) -> tuple[float, float]:
@@ -49,8 +56,8 @@ def command(line: str, **environment: str) -> tuple[float, float]:
     return elapsed, peak / (2**20 if sys.platform == "darwin" else 2**10)
 
 
-def pythia(events: int = 50_000) -> tuple[float, float]:
-    """Events a second of Pythia's Hidden Valley shower with no output, and its final particles per event."""
+def pythia(events: int) -> tuple[Callable[[], object], float]:
+    """A run of Pythia's Hidden Valley shower with no output, and its final particles per event."""
     import pythia8mc
 
     generator = pythia8mc.Pythia("", False)
@@ -58,4 +65,4 @@ def pythia(events: int = 50_000) -> tuple[float, float]:
         generator.readString(line)
     generator.init()
     particles = sum(generator.event.nFinal() for _ in range(5000) if generator.next()) / 5000
-    return events / seconds(lambda: [generator.next() for _ in range(events)]), particles
+    return lambda: [generator.next() for _ in range(events)], particles

@@ -24,7 +24,7 @@ import awkward as ak
 import numpy as np
 import pyhepmc
 import pylhe
-from measures import command, pythia, rate, seconds
+from measures import command, job, pythia, rate, seconds
 
 import qshower
 import validation
@@ -41,20 +41,20 @@ EXAMPLES = Path(__file__).resolve().parents[1] / "examples"
 
 
 def circuits() -> Iterator[Row]:
-    for steps, events, repeats, goal in (
+    for steps, events, rounds, goal in (
         (5, 50_000, 2, "4,000"),
         (12, 5000, 2, "300"),
         (24, 1000, 1, "20"),
         (32, 200, 1, ""),
     ):
-        found = rate(events, steps=steps, repeats=repeats)
+        found = rate(events, steps=steps, rounds=rounds)
         yield f"`aer`, {steps} steps, {events:,} events", f"{found:,.0f} events/s", goal
     yield (
         "`aer`, 12 steps, turning basis, 1,000 events",
-        f"{rate(1000, steps=12, g12End=-1, repeats=1):,.0f} events/s",
+        f"{rate(1000, steps=12, g12End=-1, rounds=1):,.0f} events/s",
         "",
     )
-    found = rate(20_000, steps=4, algorithm="static", repeats=1)
+    found = rate(20_000, steps=4, algorithm="static", rounds=1)
     yield "`aer`, static circuit, 4 steps, 20,000 events", f"{found:,.0f} events/s", ""
     for steps, goal in (5, "at most 50 gates"), (16, "at most 4,300 gates"):
         cost = count_resources(build("dynamic", Settings(f"Shower:steps = {steps}").model(), (1,)).circuit)
@@ -76,15 +76,20 @@ def commands() -> Iterator[Row]:
 
 def samplers() -> Iterator[Row]:
     engine, rng = ExactEngine(Settings("Shower:steps = 5").model()), np.random.default_rng(1)
-    found = 2e6 / seconds(lambda: [engine.sample((1,), 10_000, rng) for _ in range(200)])
+    found = 2e6 / seconds(lambda: [engine.sample((1,), 10_000, rng) for _ in range(200)])[0]
     yield "`exact`, 5 steps, histories alone", f"{found / 1e6:.1f} million/s", "1.5 million"
-    peer, multiplicity = pythia()
+    shower, multiplicity = pythia(20_000)
+    jobs = [
+        job(200_000, engine=name, steps=steps)
+        for name, steps in (("exact", 24), ("markov", 24), ("exact", "continuum"))
+    ]
+    peer, exact, markov, continuum = np.divide([20_000, 200_000, 200_000, 200_000], seconds(shower, *jobs, rounds=7))
     yield "Pythia's Hidden Valley shower", f"{peer:,.0f} events/s, {multiplicity:.1f} particles each", ""
-    for name, goal in ("exact", "10 ×"), ("markov", ""):
-        found = rate(500_000, engine=name, steps=24)
+    for name, found, goal in ("exact", exact, "10 ×"), ("markov", markov, ""):
         yield f"`{name}`, 24 steps, in memory", f"{found:,.0f} events/s, {found / peer:.1f} × Pythia", goal
-    case = {"engine": "exact", "steps": "continuum"}
-    found = rate(200_000, **case) * ak.mean(ak.num(qshower.generate(200_000, initial="f1", seed=1, **case).Particle))
+    found = continuum * ak.mean(
+        ak.num(qshower.generate(200_000, engine="exact", steps="continuum", initial="f1", seed=1).Particle)
+    )
     figure = f"{found / 1e6:.1f} million particles/s, {found / peer / multiplicity:.1f} × Pythia"
     yield "`exact`, continuum, in memory", figure, "5 ×"
     for what, g1 in ("", 2), (", g1 = 6", 6):
@@ -101,22 +106,21 @@ def formats() -> Iterator[Row]:
         yield f"`exact`, 24 steps, to `.{name}`", f"{rates[name]:,.0f} events/s", "100,000" if name == "root" else ""
     yield "The same to `.hepmc2`", f"{rate(10_000, 'a.hepmc2', **case):,.0f} events/s", ""
     yield "From f1 f1bar to `.lhe`", f"{rate(10_000, 'a.lhe', initial='f1,f1bar', **case):,.0f} events/s", ""
-    yield (
-        "`.hepmc3`, over a bare pyhepmc loop on the same events",
-        f"{rates['hepmc3'] / _bare_pyhepmc(30_000):.0%}",
-        "80%",
-    )
+    ours, bare = seconds(job(30_000, "a.hepmc3", **case), _bare_pyhepmc(30_000), rounds=7)
+    yield "`.hepmc3`, over a bare pyhepmc loop on the same events", f"{bare / ours:.0%}", "80%"
     variations = "; ".join(f"v{i} g12={0.75 + i / 20 + (i > 4) / 20:.2f}" for i in range(10))
-    for steps, events in (5, 500_000), (10, 500_000), (24, 300_000), ("continuum", 100_000):
-        plain, varied = (rate(events, "a.root", engine="exact", steps=steps, variations=v) for v in (None, variations))
+    for steps, events in (5, 500_000), (24, 300_000), (100, 100_000), ("continuum", 100_000):
+        plain, varied = seconds(
+            *(job(events, "a.root", engine="exact", steps=steps, variations=v) for v in (None, variations))
+        )
         yield (
             f"Time to ROOT with ten variations over that without, `Shower:steps = {steps}`",
-            f"{plain / varied:.1f} ×",
+            f"{varied / plain:.1f} ×",
             "3 ×",
         )
 
 
-def _bare_pyhepmc(events: int) -> float:
+def _bare_pyhepmc(events: int) -> Callable[[], None]:
     """The arrays are ready, and nothing but the particles is written."""
     settings = Settings()
     settings.update({"engine": "exact", "steps": 24, "initial": "f1", "seed": 1, "events": events})
@@ -134,7 +138,7 @@ def _bare_pyhepmc(events: int) -> float:
                 event.from_hepevt(number, *columns)
                 file.write(event)
 
-    return events / seconds(write)
+    return write
 
 
 def hard_events() -> Iterator[Row]:
@@ -147,8 +151,10 @@ def hard_events() -> Iterator[Row]:
         (", 100 weights each", body.replace("</event", f"<rwgt>\n{weights}</rwgt>\n</event"), 20),
     ):
         Path("hard.lhe").write_text(head + text * copies + closing + tail)
-        reading = seconds(lambda: sum(1 for _ in pylhe.LHEFile.fromfile("hard.lhe").events))
-        ours = seconds(lambda: qshower.Generator(engine="exact", seed=1).write("a.root", input="hard.lhe", force=True))
+        reading, ours = seconds(
+            lambda: sum(1 for _ in pylhe.LHEFile.fromfile("hard.lhe").events),
+            lambda: qshower.Generator(engine="exact", seed=1).write("a.root", input="hard.lhe", force=True),
+        )
         figure = f"{500 * copies / ours:,.0f} events/s, {ours / reading:.2f} × pylhe's time to read"
         yield f"`exact`, LHE to ROOT, {500 * copies:,} events{what}", figure, "1.5 ×"
 

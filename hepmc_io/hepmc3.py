@@ -16,6 +16,8 @@ from hepmc_io.genevent import GenEventMaker, quietly, run_info
 from hepmc_io.run import KNOWN_AT_END, Run
 
 END = b"HepMC::Asciiv3-END_EVENT_LISTING\n"
+#: Events in one piece of text, which then stays in the processor's cache.
+_AT_ONCE = 200
 
 
 def listing(writer_type: Callable[..., Any], info: pyhepmc.GenRunInfo, events: Iterable[pyhepmc.GenEvent]) -> bytes:
@@ -24,7 +26,7 @@ def listing(writer_type: Callable[..., Any], info: pyhepmc.GenRunInfo, events: I
     It writes to memory, because it does not report a failure to write to a file.
     """
     buffer = io.BytesIO()
-    with quietly(), pyiostream(buffer) as stream, writer_type(stream, info) as writer:
+    with quietly(), pyiostream(buffer, 1 << 16) as stream, writer_type(stream, info) as writer:
         for event in events:
             writer.write_event(event)
     text = buffer.getvalue()
@@ -47,24 +49,29 @@ def events(batch: EventBatch, run: Run) -> tuple[bytes, bytes]:
     event = pyhepmc.GenEvent()
     event.run_info = info = run_info(run, attributes=False)
 
-    def filled() -> Iterable[pyhepmc.GenEvent]:
-        for i in range(len(batch)):
+    def filled(indices: range) -> Iterable[pyhepmc.GenEvent]:
+        for i in indices:
             maker.fill(event, i)
             yield event
 
-    text = listing(WriterAscii, info, filled())
-    # pyhepmc rounds numbers in attributes, and setting them costs as much as the rest of the event. So their
-    # lines are put into the finished text, in front of each event's first particle.
-    pieces = text[text.index(b"\nE ") + 1 :].split(b"\nP 1 ")
     if batch.attributes is None and maker.record.colour is None:
         others = [attribute_line(0, CROSS_SECTION, maker.cross_section).encode()] * len(batch)
     else:
         others = ["".join(attribute_line(*a) for a in maker.attributes(i)).encode() for i in range(len(batch))]
-    parts = [b""] * (2 * len(batch) + 1)
-    parts[::2] = pieces
-    parts[1::2] = [b"\n%b%bP 1 " % pair for pair in zip(others, history_lines(batch, "A 0 "), strict=True)]
-    cut = parts[-3].rfind(b"\nE ") + 1
-    return b"".join([*parts[:-3], parts[-3][:cut]]), b"".join([parts[-3][cut:], *parts[-2:]])
+    histories = history_lines(batch, "A 0 ")
+    parts: list[bytes | memoryview] = []
+    for start in range(0, len(batch), _AT_ONCE):
+        indices = range(start, min(start + _AT_ONCE, len(batch)))
+        text = listing(WriterAscii, info, filled(indices))
+        # pyhepmc rounds numbers in attributes, and setting them costs as much as the rest of the event. So their
+        # lines are put into the finished text, in front of each event's first particle.
+        view, done = memoryview(text), text.index(b"\nE ") + 1
+        for i in indices:
+            # Single bytes are the quickest to find. The first P begins the particles, and the next E an event.
+            first = text.index(b"P", done)
+            done, begun = text.find(b"E", first) % (len(text) + 1), done
+            parts += view[begun:first], others[i], histories[i], view[first:done]
+    return b"".join(parts[:-4]), b"".join(parts[-4:])
 
 
 def summary(run: Run) -> list[tuple[str, str]]:

@@ -40,7 +40,7 @@ class RootWriter:
     def finish(self, run: Run) -> None:
         row = {name: json.dumps(v) if isinstance(v, list) else v for name, v in run.stored().items()}
         columns = {name: ak.Array([v or _BLANK]) if isinstance(v, str) else np.array([v]) for name, v in row.items()}
-        types = {name: "string" if isinstance(row[name], str) else c.dtype for name, c in columns.items()}
+        types = {name: c.type.content if isinstance(c, ak.Array) else c.dtype for name, c in columns.items()}
         tree = self.file.mktree("Runs", types, title="One row for each run")
         _reserve_room(tree)
         tree.extend(columns)

@@ -21,3 +21,9 @@ def kernel(function: Function) -> Function:
     except RuntimeError:
         # No directory is writable, as in some containers: compile in each run instead.
         return cast(Function, numba.njit(**options)(function))
+
+
+def leaf(function: Function) -> Function:
+    """A part of a kernel that makes no arrays, and so need not count references to those that it is given."""
+    options: dict[str, Any] = {"_nrt": False, "no_cpython_wrapper": True, "no_cfunc_wrapper": True}
+    return cast(Function, numba.njit(error_model="numpy", forceinline=True, **options)(function))

@@ -9,21 +9,20 @@ import numpy as np
 
 from qshower.flavours import PHI
 from qshower.histories import Flavours, Histories
-from qshower.jit import kernel
+from qshower.jit import kernel, leaf
 from qshower.model import Model, rotation
 
 # The columns of the kernel's table of steps.
-_R_A, _R_B, _R_PHI, _FACTOR, _G_A, _G_B, _FERMION, _SCALAR, _SUM_A, _SUM_B, _SUM_PHI = range(11)
+_R_A, _R_B, _R_PHI, _G_A, _G_B, _FERMION, _SCALAR, _SUM_A, _SUM_B, _SUM_PHI = range(10)
 
 
 def log_likelihood(model: Model, initial: Flavours, histories: Histories) -> np.ndarray:
     """ln P(history, final particles) for each event."""
     rates = np.column_stack([model.fermion_rates, model.scalar_rates])
-    with np.errstate(divide="ignore", over="ignore"):
-        factors = np.exp(rates[:, 1] - rates[:, 0])
+    with np.errstate(divide="ignore"):
         # Which daughter of a pair is the antiparticle is a fair coin.
         constants = np.log(model.c * np.column_stack([model.fermion, model.scalar / 2]))
-    table = np.column_stack([rates, factors, model.eigenvalues, constants, np.cumsum(rates, axis=0)])
+    table = np.column_stack([rates, model.eigenvalues, constants, np.cumsum(rates, axis=0)])
     result = np.empty(len(histories))
     branchings = histories.branchings
     size = int(histories.final.counts.max(initial=0))
@@ -39,6 +38,13 @@ def log_likelihood(model: Model, initial: Flavours, histories: Histories) -> np.
     return result
 
 
+@leaf
+def _rescale(front: np.ndarray, scale: np.ndarray, fermions: int) -> None:
+    for k in range(fermions + 1):
+        if abs(front[k]) > 1e50 or 0 < abs(front[k]) < 1e-50:
+            scale[k], front[k] = scale[k] + np.log(abs(front[k])), np.sign(front[k])
+
+
 @kernel
 def _contract(
     table: np.ndarray, overlap: np.ndarray, events: tuple[np.ndarray, ...], size: int, result: np.ndarray
@@ -52,7 +58,10 @@ def _contract(
     line_of, scalars_at = np.empty(size, np.int64), np.empty(size, np.int64)
     # The amplitude for k of the fermions so far to be f_a is front[k] × exp(scale[k]). The scales stay equal
     # unless the amplitudes span more than a float can.
-    front, scale, factor = np.empty(size + 3), np.empty(size + 3), np.empty(size + 3)
+    front, scale = np.empty(size + 3), np.empty(size + 3)
+    # A hash table of √((1 - e^-R) / R) for each k, since events meet the same steps and counts again and again.
+    keys = np.full(4096 if size < 250 else 64, -1, np.int64)
+    factors = np.empty((len(keys), size + 1))
     for event in range(len(result)):
         n, n_lines, scalars = initial_offsets[event + 1] - initial_offsets[event], 0, 0
         begun, made = offsets[event], offsets[event + 1] - offsets[event]
@@ -94,7 +103,7 @@ def _contract(
                 weights[line, 0] *= table[m, _G_A]
                 weights[line, 1] *= table[m, _G_B]
                 largest = max(abs(weights[line, 0]), abs(weights[line, 1]))
-                if largest > 1e50 or 0 < largest < 1e-50:
+                if largest > 1e30 or 0 < largest < 1e-30:
                     weights[line, 0] /= largest
                     weights[line, 1] /= largest
                     log += 2 * np.log(largest)
@@ -114,7 +123,7 @@ def _contract(
             shift = quiet_b - quiet_a
             if abs(shift) < 50:
                 a, shift = a * np.exp(shift), 0.0
-            front[fermions + 1 : fermions + members + 1] = 0.0
+            front[fermions + 1] = front[fermions + 2] = 0.0
             for k in range(fermions, -1, -1):
                 moved, moved_scale, up = a * front[k], scale[k] + shift, k + members
                 front[k] *= b
@@ -127,27 +136,21 @@ def _contract(
                 else:
                     front[up], scale[up] = front[up] * np.exp(scale[up] - moved_scale) + moved, moved_scale
             fermions += members
-            factor[: fermions + 1] = 1.0
             for i in range(lines[line, 2], lines[line + 1, 2]):
                 m = step[begun + i]
-                base, slope = (
-                    fermions * table[m, _R_B] + scalars_at[i] * table[m, _R_PHI],
-                    table[m, _R_A] - table[m, _R_B],
-                )
-                large, sudakov = base + fermions * abs(slope) > 500, np.exp(-base)
+                key = (m * (size + 1) + scalars_at[i]) * (size + 1) + fermions
+                row = key * 2654435761 >> 16 & (len(keys) - 1)
+                if keys[row] != key:
+                    keys[row] = key
+                    for k in range(fermions + 1):
+                        rate = k * table[m, _R_A] + (fermions - k) * table[m, _R_B] + scalars_at[i] * table[m, _R_PHI]
+                        factors[row, k] = np.sqrt(-np.expm1(-rate) / rate) if rate > 0 else 1.0
                 for k in range(fermions + 1):
-                    rate = base + k * slope
-                    if rate < 1e-3:
-                        factor[k] *= 1 - rate * (1 / 2 - rate * (1 / 6 - rate / 24))
-                    else:
-                        factor[k] *= (1 - (np.exp(-rate) if large else sudakov)) / rate
-                    sudakov *= table[m, _FACTOR]
-                    if factor[k] < 1e-100:
-                        scale[k], factor[k] = scale[k] + np.log(factor[k]) / 2, 1.0
-            for k in range(fermions + 1):
-                front[k] *= np.sqrt(factor[k])
-                if abs(front[k]) > 1e80 or 0 < abs(front[k]) < 1e-80:
-                    scale[k], front[k] = scale[k] + np.log(abs(front[k])), np.sign(front[k])
+                    front[k] *= factors[row, k]
+                if i % 16 == 15:
+                    _rescale(front, scale, fermions)
+            if line % 2:
+                _rescale(front, scale, fermions)
         top, total = -np.inf, 0.0
         for k in range(fermions + 1):
             top = max(top, scale[k]) if front[k] != 0 else top

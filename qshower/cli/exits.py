@@ -3,6 +3,8 @@
 from __future__ import annotations
 
 import argparse
+import atexit
+import gc
 import os
 import signal
 import sys
@@ -23,6 +25,9 @@ def guarded(program: str, action: Callable[[], int]) -> int:
     """Run a command. Only a bug gets a traceback."""
     for name, value in ONE_THREAD.items():
         os.environ.setdefault(name, value)
+    # Importing Qiskit and compiling kernels make millions of objects that live on, and little garbage.
+    gc.set_threshold(50_000)
+    atexit.register(gc.freeze)
     try:
         status = action()
         sys.stdout.flush()

@@ -19,7 +19,7 @@ from qshower.engines.limits import MAX_MULTIPLICITY, batch_size_for, check_initi
 from qshower.errors import UsageError
 from qshower.flavours import PHI, Initial
 from qshower.histories import Branchings, Flavours, Histories
-from qshower.jit import kernel
+from qshower.jit import kernel, leaf
 from qshower.model import Model
 
 #: A 2 × 2 matrix by rows. Tuples stay in registers, where arrays would be allocated.
@@ -68,40 +68,48 @@ def log_likelihood(evolution: Evolution, initial: Flavours, histories: Histories
     assert branchings.theta is not None
     time = np.minimum(-np.log(branchings.theta), evolution.span)
     _log_likelihood(
-        evolution, initial.offsets, initial.flavour, branchings.offsets, time, branchings.emitter, final.flavour, result
+        evolution,
+        initial.offsets,
+        initial.flavour,
+        branchings.offsets,
+        time,
+        branchings.emitter,
+        final.flavour,
+        int(final.counts.max(initial=0)),
+        result,
     )
     return result
 
 
-@kernel
+@leaf
 def _product(a: Matrix, b: Matrix) -> Matrix:
     return a[0] * b[0] + a[1] * b[2], a[0] * b[1] + a[1] * b[3], a[2] * b[0] + a[3] * b[2], a[2] * b[1] + a[3] * b[3]
 
 
-@kernel
+@leaf
 def _scaled(a: Matrix, factor: float) -> Matrix:
     return a[0] * factor, a[1] * factor, a[2] * factor, a[3] * factor
 
 
-@kernel
+@leaf
 def _row(table: np.ndarray, i: int) -> Matrix:
     return table[i, 0], table[i, 1], table[i, 2], table[i, 3]
 
 
-@kernel
+@leaf
 def _put(table: np.ndarray, i: int, a: Matrix) -> None:
     table[i, 0], table[i, 1], table[i, 2], table[i, 3] = a
 
 
-@kernel
-def _applied(operator: Matrix, state: Matrix, member: int | np.int64) -> Matrix:
+@leaf
+def _applied(operator: Matrix, state: Matrix, member: int) -> Matrix:
     """The operator on one member of a line: the first is the row index, and the second the column."""
     if member == 0:
         return _product(operator, state)
     return _product(state, (operator[0], operator[2], operator[1], operator[3]))
 
 
-@kernel
+@leaf
 def _norm(state: Matrix, classical: bool) -> float:
     """The total probability."""
     if classical:
@@ -109,7 +117,7 @@ def _norm(state: Matrix, classical: bool) -> float:
     return state[0] ** 2 + state[1] ** 2 + state[2] ** 2 + state[3] ** 2
 
 
-@kernel
+@leaf
 def _vertex(nodes: np.ndarray, place: float, classical: bool) -> tuple[Matrix, float, float]:
     """G (or its squares), P_f / 4π and P_φ / 4π at a place that is measured in cells."""
     cell = min(int(place), len(nodes) - 2)
@@ -124,32 +132,45 @@ def _vertex(nodes: np.ndarray, place: float, classical: bool) -> tuple[Matrix, f
     return g, u * nodes[cell, 3] + v * nodes[cell + 1, 3], u * nodes[cell, 4] + v * nodes[cell + 1, 4]
 
 
-@kernel
+@leaf
 def _within(series: np.ndarray, place: float) -> Matrix:
     """The propagator from the start of its cell to a place."""
-    cell = int(place)
-    a, b, c, d = 0.0, 0.0, 0.0, 0.0
-    if cell == place:
-        return 1.0, 0.0, 0.0, 1.0
+    cell = min(int(place), len(series) - 1)
     v = place - cell
+    a, b, c, d = 0.0, 0.0, 0.0, 0.0
     for k in range(series.shape[1] - 1, -1, -1):
         a, b = a * v + series[cell, k, 0], b * v + series[cell, k, 1]
         c, d = c * v + series[cell, k, 2], d * v + series[cell, k, 3]
     return a, b, c, d
 
 
-@kernel
-def _propagator(series: np.ndarray, whole: np.ndarray, begin: float, end: float) -> tuple[Matrix, float]:
-    """One fermion's evolution without emission, and ln of a factor that was taken out to avoid underflow."""
-    a, b, c, d = _within(series, begin)
-    u = _scaled((d, -b, -c, a), 1 / (a * d - b * c))
-    log = 0.0
-    for cell in range(int(begin), int(end)):
-        u = _product(_row(whole, cell), u)
-        size = abs(u[0]) + abs(u[1]) + abs(u[2]) + abs(u[3])
-        if size < 1e-30:
-            u, log = _scaled(u, 1 / size), log + np.log(size)
-    return _product(_within(series, end), u), log
+@leaf
+def _inverse(a: Matrix) -> Matrix:
+    return _scaled((a[3], -a[1], -a[2], a[0]), 1 / (a[0] * a[3] - a[1] * a[2]))
+
+
+@leaf
+def _size(a: Matrix) -> float:
+    return abs(a[0]) + abs(a[1]) + abs(a[2]) + abs(a[3])
+
+
+@leaf
+def _evolved(u: Matrix, state: Matrix, pair: bool) -> Matrix:
+    """One fermion's propagator, on each member of a line."""
+    return _product(_product(u, state), (u[0], u[2], u[1], u[3]) if pair else (1.0, 0.0, 0.0, 1.0))
+
+
+@leaf
+def _across(strides: np.ndarray, begin: int, end: int) -> tuple[Matrix, float]:
+    """The propagator between two edges, and ln of a factor that was taken out of it to avoid underflow."""
+    most = strides.shape[1] - 1
+    k = min(end - begin, most)
+    u, log = (strides[begin, k, 0], strides[begin, k, 1], strides[begin, k, 2], strides[begin, k, 3]), 0.0
+    for edge in range(begin + most, end, most):
+        k, size = min(end - edge, most), _size(u)
+        further = strides[edge, k, 0], strides[edge, k, 1], strides[edge, k, 2], strides[edge, k, 3]
+        u, log = _product(further, _scaled(u, 1 / size)), log + np.log(size)
+    return u, log
 
 
 @kernel
@@ -164,10 +185,10 @@ def _sample(
     flavour: np.ndarray,
 ) -> bool:
     """Returns False if the arrays are too short."""
-    span, nodes, series, whole, _, classical = evolution
-    cells, room = len(whole), len(flavour)
-    # For each line its state, the place up to which that is evolved, and the slots of its members.
-    states, evolved, members = np.empty((room, 4)), np.empty(room), np.empty((room, 2), np.int64)
+    span, nodes, series, strides, _, classical = evolution
+    cells, room = len(series), len(flavour)
+    # For each line its state, the edge of a cell to which that is referred, and the slots of its members.
+    states, evolved, members = np.empty((room, 4)), np.empty(room, np.int64), np.empty((room, 2), np.int64)
     # Each fermion as 2 × line + member, and each scalar's slot.
     fermions, scalars = np.empty(room, np.int64), np.empty(room, np.int64)
     made = first = 0
@@ -182,7 +203,7 @@ def _sample(
                 n_scalars += 1
             else:
                 _put(states, n_lines, (1.0, 0.0, 0.0, 0.0) if abs(initial[slot]) == 1 else (0.0, 0.0, 1.0, 0.0))
-                evolved[n_lines], members[n_lines, 0], members[n_lines, 1] = 0.0, slot, -1
+                evolved[n_lines], members[n_lines, 0], members[n_lines, 1] = 0, slot, -1
                 fermions[n_fermions] = 2 * n_lines
                 n_fermions += 1
                 n_lines += 1
@@ -196,19 +217,19 @@ def _sample(
                 return False
             place = t / span * cells
             g, fermion_factor, scalar_factor = _vertex(nodes, place, classical)
+            cell, within = min(int(place), cells - 1), _within(series, place)
             if rng.random() * trials < n_fermions * bounds[0]:
                 fermion = fermions[int(rng.random() * n_fermions)]
                 line, member = fermion // 2, fermion % 2
-                u = _propagator(series, whole, evolved[line], place)[0]
-                state = _product(u, _row(states, line))
-                state = _applied(u, state, np.int64(1)) if members[line, 1] >= 0 else state
+                u, pair = _across(strides, evolved[line], cell)[0], members[line, 1] >= 0
+                state = _evolved(_product(within, u), _row(states, line), pair)
                 emitted = _applied(g, state, member)
                 accepted = rng.random() * bounds[0] * _norm(state, classical) < fermion_factor * _norm(
                     emitted, classical
                 )
-                state = emitted if accepted else state
-                _put(states, line, _scaled(state, 1 / (abs(state[0]) + abs(state[1]) + abs(state[2]) + abs(state[3]))))
-                evolved[line] = place
+                state = _evolved(_inverse(within), emitted if accepted else state, pair)
+                _put(states, line, _scaled(state, 1 / _size(state)))
+                evolved[line] = cell
                 if not accepted:
                     continue
                 chosen = members[line, member]
@@ -221,8 +242,8 @@ def _sample(
                 chosen = scalars[index]
                 n_scalars -= 1
                 scalars[index] = scalars[n_scalars]
-                _put(states, n_lines, g)
-                evolved[n_lines], members[n_lines, 0], members[n_lines, 1] = place, chosen, n
+                _put(states, n_lines, _evolved(_inverse(within), g, True))
+                evolved[n_lines], members[n_lines, 0], members[n_lines, 1] = cell, chosen, n
                 fermions[n_fermions], fermions[n_fermions + 1] = 2 * n_lines, 2 * n_lines + 1
                 n_fermions += 2
                 n_lines += 1
@@ -232,9 +253,7 @@ def _sample(
             made += 1
             n += 1
         for line in range(n_lines):
-            u = _propagator(series, whole, evolved[line], float(cells))[0]
-            state = _product(u, _row(states, line))
-            state = _applied(u, state, np.int64(1)) if members[line, 1] >= 0 else state
+            state = _evolved(_across(strides, evolved[line], cells)[0], _row(states, line), members[line, 1] >= 0)
             result, draw = 0, rng.random() * _norm(state, classical)
             for outcome in range(4):
                 if draw >= 0 and state[outcome] != 0:
@@ -248,7 +267,7 @@ def _sample(
     return True
 
 
-@kernel
+@leaf
 def _scalar_integral(table: np.ndarray, place: float) -> float:
     cell = min(int(place), len(table) - 1)
     v = place - cell
@@ -264,17 +283,19 @@ def _log_likelihood(
     time: np.ndarray,
     emitter: np.ndarray,
     final: np.ndarray,
+    room: int,
     result: np.ndarray,
 ) -> None:
-    span, nodes, series, whole, integral, classical = evolution
-    cells, room = len(whole), len(final)
+    span, nodes, series, strides, integral, classical = evolution
+    cells = len(series)
     power = 1.0 if classical else 2.0
-    states, evolved, members = np.empty((room, 4)), np.empty(room), np.empty((room, 2), np.int64)
+    states, evolved, members = np.empty((room, 4)), np.empty(room, np.int64), np.empty((room, 2), np.int64)
     # For each slot 2 × line + member, or -1 for a scalar.
     occupant = np.empty(room, np.int64)
     at_end = _scalar_integral(integral, float(cells))
     for event in range(len(result)):
-        n, n_lines, log = initial_offsets[event + 1] - initial_offsets[event], 0, 0.0
+        # The density is exp(log) × factor.
+        n, n_lines, log, factor = initial_offsets[event + 1] - initial_offsets[event], 0, 0.0, 1.0
         for slot in range(n):
             kind = abs(initial[initial_offsets[event] + slot])
             occupant[slot] = -1 if kind == PHI else 2 * n_lines
@@ -282,38 +303,39 @@ def _log_likelihood(
                 log -= at_end
             else:
                 _put(states, n_lines, (1.0, 0.0, 0.0, 0.0) if kind == 1 else (0.0, 0.0, 1.0, 0.0))
-                evolved[n_lines], members[n_lines, 0], members[n_lines, 1] = 0.0, slot, -1
+                evolved[n_lines], members[n_lines, 0], members[n_lines, 1] = 0, slot, -1
                 n_lines += 1
         for i in range(offsets[event], offsets[event + 1]):
             place, chosen = time[i] / span * cells, emitter[i]
             g, fermion_factor, scalar_factor = _vertex(nodes, place, classical)
+            cell, within = min(int(place), cells - 1), _within(series, place)
             # A scalar is charged its Sudakov factor up to the end when it is made, and repaid when it splits.
             remaining = at_end - _scalar_integral(integral, place)
             if occupant[chosen] < 0:
-                log += remaining + np.log(scalar_factor / 2)
-                _put(states, n_lines, g)
-                evolved[n_lines], members[n_lines, 0], members[n_lines, 1] = place, chosen, n
+                log, factor = log + remaining, factor * scalar_factor / 2
+                _put(states, n_lines, _evolved(_inverse(within), g, True))
+                evolved[n_lines], members[n_lines, 0], members[n_lines, 1] = cell, chosen, n
                 occupant[chosen], occupant[n] = 2 * n_lines, 2 * n_lines + 1
                 n_lines += 1
             else:
                 line = occupant[chosen] // 2
-                u, taken = _propagator(series, whole, evolved[line], place)
-                state = _product(u, _row(states, line))
-                if members[line, 1] >= 0:
-                    state, taken = _applied(u, state, np.int64(1)), 2 * taken
-                state = _applied(g, state, occupant[chosen] % 2)
-                size = abs(state[0]) + abs(state[1]) + abs(state[2]) + abs(state[3]) + 1e-150
+                u, taken = _across(strides, evolved[line], cell)
+                pair = members[line, 1] >= 0
+                state = _applied(g, _evolved(_product(within, u), _row(states, line), pair), occupant[chosen] % 2)
+                state = _evolved(_inverse(within), state, pair)
+                size = _size(state) + 1e-100
                 _put(states, line, _scaled(state, 1 / size))
-                evolved[line], occupant[n] = place, -1
-                log += power * taken + np.log(fermion_factor * (size if classical else size * size)) - remaining
+                evolved[line], occupant[n] = cell, -1
+                log += power * (1 + pair) * taken - remaining
+                factor *= fermion_factor * (size if classical else size * size)
+            if not 1e-80 < factor < 1e80:
+                log, factor = log + np.log(factor), 1.0
             n += 1
         first = initial_offsets[event] + offsets[event]
         for line in range(n_lines):
-            u, taken = _propagator(series, whole, evolved[line], float(cells))
-            state = _product(u, _row(states, line))
+            u, taken = _across(strides, evolved[line], cells)
+            pair = members[line, 1] >= 0
             outcome = 2 * (abs(final[first + members[line, 0]]) - 1)
-            if members[line, 1] >= 0:
-                state, taken = _applied(u, state, np.int64(1)), 2 * taken
-                outcome += abs(final[first + members[line, 1]]) - 1
-            log += power * (taken + np.log(abs(state[outcome])))
-        result[event] = log
+            outcome += abs(final[first + members[line, 1]]) - 1 if pair else 0
+            log += power * ((1 + pair) * taken + np.log(abs(_evolved(u, _row(states, line), pair)[outcome])))
+        result[event] = log + np.log(factor)

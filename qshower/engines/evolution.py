@@ -13,7 +13,9 @@ from qshower.model import Model
 
 #: The propagator over a cell is a Taylor series. With ‖A‖ × width ≤ 1/2, these terms reach double precision.
 _TERMS = 20
-_MAX_CELLS = 100_000
+_MAX_CELLS = 20_000
+#: Over this many cells an amplitude falls by e^-32 at most, so that no entry of a table underflows.
+STRIDE = 64
 
 
 class Evolution(NamedTuple):
@@ -24,8 +26,8 @@ class Evolution(NamedTuple):
     nodes: np.ndarray
     #: The propagator from the start of each cell, as a polynomial in the fraction of the cell.
     series: np.ndarray
-    #: The propagator over each whole cell.
-    whole: np.ndarray
+    #: The propagator from each edge over each number of whole cells, up to STRIDE.
+    strides: np.ndarray
     #: The integral of a scalar's rate from t = 0, as a polynomial for each cell.
     scalar_integral: np.ndarray
     classical: bool
@@ -45,7 +47,7 @@ def largest_rates(model: Model) -> tuple[float, float]:
 
 def evolution_of(model: Model, *, classical: bool) -> Evolution:
     pieces = model.steps - 1
-    cells = pieces * max(1, math.ceil(max(2 * largest_rates(model)[0] * model.span, 16) / pieces))
+    cells = pieces * max(1, math.ceil(max(2 * largest_rates(model)[0] * model.span, STRIDE) / pieces))
     if cells > _MAX_CELLS:
         raise UsageError("the couplings are too large for the continuum: a fermion would emit thousands of times")
     width = model.span / cells
@@ -69,8 +71,19 @@ def evolution_of(model: Model, *, classical: bool) -> Evolution:
         series.append(sum(generator[j] @ series[k - 1 - j] for j in range(min(k, 4))) / k)
     integral = np.trace(times_multiplier(4), axis1=2, axis2=3).T / np.arange(1, 5)
     integral = np.column_stack([np.cumsum(integral.sum(axis=1)) - integral.sum(axis=1), integral])
-    stacked = np.stack(series, axis=1).reshape(cells, _TERMS, 4)
-    return Evolution(model.span, nodes, stacked, stacked.sum(axis=1), integral, classical)
+    while len(series) > 1 and abs(series[-1]).max() < 1e-16:
+        series.pop()
+    stacked = np.stack(series, axis=1).reshape(cells, -1, 4)
+    return Evolution(model.span, nodes, stacked, _strides(np.sum(series, axis=0)), integral, classical)
+
+
+def _strides(whole: np.ndarray) -> np.ndarray:
+    """From the propagator over each cell, those over 0 to STRIDE cells from each edge, as far as there are cells."""
+    padded = np.concatenate([whole, np.tile(np.eye(2), (STRIDE, 1, 1))])
+    strides = [np.tile(np.eye(2), (len(whole) + 1, 1, 1))]
+    for k in range(STRIDE):
+        strides.append(padded[k : k + len(whole) + 1] @ strides[-1])
+    return np.stack(strides, axis=1).reshape(len(whole) + 1, STRIDE + 1, 4)
 
 
 def mean_multiplicity(evolution: Evolution) -> tuple[float, float]:

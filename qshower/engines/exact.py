@@ -27,6 +27,8 @@ from qshower.model import Model, rotation
 class _Tables(NamedTuple):
     #: r_a, r_b and r_φ in each step.
     rates: np.ndarray
+    #: Δ_a / Δ_b in each step.
+    sudakov_ratio: np.ndarray
     #: Half of r_a - r_b, summed over the steps before each.
     half_difference: np.ndarray
     #: ln|g_a / g_b|, the signs of g_a g_b, and g_a² / (g_a² + g_b²), in each step.
@@ -46,9 +48,10 @@ class ExactEngine:
             )
         self.batch_size = batch_size_for(model.steps)
         g, r = model.eigenvalues, model.fermion_rates
-        with np.errstate(divide="ignore", invalid="ignore"):
+        with np.errstate(divide="ignore", invalid="ignore", over="ignore"):
             self.tables = _Tables(
                 np.column_stack([r, model.scalar_rates]),
+                np.exp(r[:, 1] - r[:, 0]),
                 np.concatenate([[0], np.cumsum(r[:, 0] - r[:, 1]) / 2]),
                 np.log(abs(g[:, 0])) - np.log(abs(g[:, 1])),
                 np.copysign(1, g[:, 0]) * np.copysign(1, g[:, 1]),
@@ -87,7 +90,7 @@ def _sample(
     flavour: np.ndarray,
 ) -> None:
     """One function, since Numba's reference counting makes calls that pass arrays cost as much as a line."""
-    rates, half_difference, log_ratio, signs, share_a, overlap = tables
+    rates, sudakov_ratio, half_difference, log_ratio, signs, share_a, overlap = tables
     steps = len(rates)
     size = steps + len(initial)
     lines = np.empty((size, 4), np.int64)
@@ -98,15 +101,14 @@ def _sample(
     # The slots of the f_a, of the f_b and of the scalars, and how many there are of each.
     slots = np.empty((3, size), np.int64)
     present = np.empty(3, np.int64)
-    tail = np.empty(size + 3)
-    front = np.empty(size + 3)
+    tail, scale, front = np.empty(size + 3), np.empty(size + 3), np.empty(size + 3)
     # For each line and count: the amplitude with the line flipped, over that with it as drawn.
     flipped = np.empty(64)
     made = first = 0
 
     for event in range(len(counts)):
         # The history, with a drawn flavour for each line.
-        present[:] = 0
+        present[0] = present[1] = present[2] = 0
         n, n_lines, begun = len(initial), 0, made
         for slot in range(n):
             flavour[first + slot] = initial[slot]
@@ -122,13 +124,13 @@ def _sample(
             slots[x, present[x]] = slot
             present[x] += 1
         skipped = 0.0
-        patience = -np.log(1 - rng.random())
+        patience = rng.standard_exponential()
         for m in range(steps):
             from_a, from_b, from_scalars = present[0] * rates[m, 0], present[1] * rates[m, 1], present[2] * rates[m, 2]
             patience -= from_a + from_b + from_scalars
             if patience >= 0:
                 continue
-            patience = -np.log(1 - rng.random())
+            patience = rng.standard_exponential()
             draw = rng.random() * (from_a + from_b + from_scalars)
             kind = 0 if draw < from_a else 1 if draw < from_a + from_b else _SCALAR
             index = int(rng.random() * present[kind])
@@ -160,47 +162,44 @@ def _sample(
             n += 1
         counts[event] = made - begun
 
-        # From the newest line back: tail[k] is ln of Π f² over this line and all later ones, held as drawn,
-        # when k of the fermions up to this line are f_a.
+        # From the newest line back: tail[k] × exp(scale[k]) is Π f² over this line and all later ones, held as
+        # drawn, when k of the fermions up to this line are f_a. The scales stay 0 unless a float would underflow.
         fermions = present[0] + present[1]
         if len(flipped) < n_lines * fermions:
             flipped = np.empty(2 * n_lines * fermions)
-        tail[: fermions + 1] = 0.0
-        last = made - begun
+        for k in range(fermions + 1):
+            tail[k], scale[k] = 1.0, 0.0
+        i = made - begun - 1
         used = 0
         for line in range(n_lines - 1, -1, -1):
             x, members = lines[line, _X], lines[line, _MEMBERS]
-            begin = last
-            while begin > 0 and branchings[begin - 1, _NEWEST] == line:
-                begin -= 1
-            if begin < last:
-                front[: fermions + 1] = 1.0
-                for i in range(begin, last):
-                    m = step[begun + i]
-                    base = fermions * rates[m, 1] + branchings[i, _SCALARS] * rates[m, 2]
-                    slope = rates[m, 0] - rates[m, 1]
-                    # e^-R from one count to the next is a product, unless that would underflow.
-                    large = base + fermions * abs(slope) > 500
-                    sudakov, factor = np.exp(-base), np.exp(-slope)
-                    for k in range(fermions + 1):
-                        rate = base + k * slope
-                        if rate < 1e-3:
-                            front[k] *= 1 - rate * (1 / 2 - rate * (1 / 6 - rate / 24))
-                        else:
-                            front[k] *= (1 - (np.exp(-rate) if large else sudakov)) / rate
-                        sudakov *= factor
-                        if front[k] < 1e-200:
-                            tail[k] += np.log(front[k])
-                            front[k] = 1.0
+            while i >= 0 and branchings[i, _NEWEST] == line:
+                m = step[begun + i]
+                base = fermions * rates[m, 1] + branchings[i, _SCALARS] * rates[m, 2]
+                slope = rates[m, 0] - rates[m, 1]
+                # e^-R from one count to the next is a product, unless that would underflow.
+                large = base + fermions * abs(slope) > 500
+                sudakov = np.exp(-base)
                 for k in range(fermions + 1):
-                    tail[k] += np.log(front[k])
-            last = begin
+                    rate = base + k * slope
+                    if rate < 1e-3:
+                        tail[k] *= 1 - rate * (1 / 2 - rate * (1 / 6 - rate / 24))
+                    else:
+                        tail[k] *= (1 - (np.exp(-rate) if large else sudakov)) / rate
+                    sudakov *= sudakov_ratio[m]
+                    if tail[k] < 1e-100:
+                        tail[k], scale[k] = 1.0, scale[k] + np.log(tail[k])
+                i -= 1
             own = weights[line, _LOG] - members * (half_difference[steps] - skipped - weights[line, _QUIET])
+            sense, exponent, factor = 1.0 if x else -1.0, np.nan, 0.0
             fermions -= members
             for k in range(fermions + 1):
-                a_over_b = own + 0.5 * (tail[k + members] - tail[k])
-                flipped[used + k] = weights[line, _SIGN] * np.exp(min(a_over_b if x else -a_over_b, 300.0))
-                tail[k] = tail[k] if x else tail[k + members]
+                drawn_k, other_k = (k, k + members) if x else (k + members, k)
+                log = sense * own + 0.5 * (scale[other_k] - scale[drawn_k])
+                if log != exponent:
+                    exponent, factor = log, weights[line, _SIGN] * np.exp(min(log, 200.0))
+                flipped[used + k] = factor * np.sqrt(tail[other_k] / tail[drawn_k])
+                tail[k], scale[k] = tail[drawn_k], scale[drawn_k]
             used += fermions + 1
 
         # From the first line on: front[k] is the amplitude that k of the measured fermions were f_a.
@@ -229,7 +228,7 @@ def _sample(
                 slot = first + lines[line, _SLOT + member]
                 flavour[slot] = (1 if flavour[slot] > 0 else -1) * (1 + (result >> member) % 2)
             # Dividing by the amplitude keeps the sum over `front` at 1, so long showers do not underflow.
-            front[fermions + 1 : fermions + members + 1] = 0.0
+            front[fermions + 1] = front[fermions + 2] = 0.0
             for k in range(fermions, -1, -1):
                 drawn, flip = front[k], front[k] * flipped[used + k]
                 front[k + members] += via_a * (flip if x else drawn)

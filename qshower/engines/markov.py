@@ -50,7 +50,7 @@ def _chain(
     present = np.empty(3, np.int64)
     made = first = 0
     for event in range(len(counts)):
-        present[:] = 0
+        present[0] = present[1] = present[2] = 0
         n = len(initial)
         for i in range(n):
             flavour[first + i] = initial[i]

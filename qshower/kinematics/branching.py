@@ -15,7 +15,7 @@ from hepmc_io.columns import Jagged, offsets_of
 from hepmc_io.events import Emissions, Particles, Record, Status
 from qshower.flavours import PHI
 from qshower.histories import Histories
-from qshower.jit import kernel
+from qshower.jit import kernel, leaf
 from qshower.kinematics.systems import GUN, SHOWERS, Systems
 from qshower.model import Model
 from qshower.species import Species
@@ -98,7 +98,7 @@ def shower(
     return result
 
 
-@kernel
+@leaf
 def _boosted(p: FourVector, frame: FourVector, mass: float, sense: float) -> FourVector:
     """From the rest frame of `frame` to the lab (sense 1), or the other way (sense -1)."""
     energy = (p[3] * frame[3] + sense * (p[0] * frame[0] + p[1] * frame[1] + p[2] * frame[2])) / mass
@@ -106,20 +106,23 @@ def _boosted(p: FourVector, frame: FourVector, mass: float, sense: float) -> Fou
     return p[0] + along * frame[0], p[1] + along * frame[1], p[2] + along * frame[2], energy
 
 
-@kernel
+@leaf
 def _split(p: FourVector, theta: float, z: float, cos_phi: float, sin_phi: float) -> FourVector:
     """The three-momentum of the daughter that keeps the fraction z. The fourth component is not used."""
     size = np.sqrt(p[0] * p[0] + p[1] * p[1] + p[2] * p[2])
     if size == 0:
         return p
-    x, y, w = p[0] / size, p[1] / size, p[2] / size
-    sin_half = np.sin(theta / 2)
-    versine = 2 * sin_half * sin_half
+    inverse = 1 / size
+    x, y, w = p[0] * inverse, p[1] * inverse, p[2] * inverse
+    # 1 - cos θ by its series, which is exact to rounding for θ ≤ 1 and costs a third of a sine.
+    t = theta * theta
+    high = 1 / 3628800 - t * (1 / 479001600 - t * (1 / 87178291200 - t * (1 / 20922789888000)))
+    versine = t * (1 / 2 - t * (1 / 24 - t * (1 / 720 - t * (1 / 40320 - t * high))))
     stretch = size / (1 - 2 * z * (1 - z) * versine)
     along = stretch * z * (1 - (1 - z) * versine)
     across = stretch * z * (1 - z) * np.sqrt(versine * (2 - versine))
     # Two unit vectors across the parent, with no special case at the poles.
-    sign = 1.0 if w >= 0 else -1.0
+    sign = np.copysign(1.0, w)
     a = -1 / (sign + w)
     u, v = across * cos_phi, across * sin_phi
     return (
@@ -209,7 +212,8 @@ def _shower(
                 if k < 0:
                     continue
                 # z is uniform in φ → f f̄, and has the density 2(1 - z) in f → f φ.
-                z[begun + b] = rng.random() if scalar[chosen] else 1 - np.sqrt(rng.random())
+                draw = rng.random()
+                z[begun + b] = scalar[chosen] * draw + (1 - scalar[chosen]) * (1 - np.sqrt(1 - draw))
                 scalar[chosen], scalar[new] = 0, 1 - scalar[chosen]
                 u = v = radius = 2.0
                 while radius > 1 or radius == 0:
