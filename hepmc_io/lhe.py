@@ -6,16 +6,16 @@ since Pythia would take its inner lines for resonances; the history is in commen
 
 from __future__ import annotations
 
+import math
 import re
+from collections import defaultdict
+from collections.abc import Iterable
 from urllib.parse import unquote
 from xml.sax.saxutils import quoteattr
-
-import numpy as np
 
 from hepmc_io.attributes import NUMBER, history_lines, pack_run, unpack
 from hepmc_io.errors import FileError
 from hepmc_io.events import EventBatch, Record, Status
-from hepmc_io.genevent import invariant_mass
 from hepmc_io.hepmc3 import summary
 from hepmc_io.lhe_input import EXTRA, TAG_PREFIX, declared_weights
 from hepmc_io.run import KNOWN_AT_START, Run
@@ -25,6 +25,7 @@ from hepmc_io.xml_text import well_formed
 _STANDARD = range(1, 25)
 #: Real files balance momentum to about 1e-7 of the energy.
 _BALANCE = 1e-4
+_LINE = "%9d %2d %3d %3d %4d %4d" + " %+.16e" * 5 + " %r %r\n"
 
 
 def _comments(attributes: list[tuple[str, str]]) -> str:
@@ -75,7 +76,7 @@ def events(batch: EventBatch, run: Run) -> tuple[bytes, bytes]:
             if batch.attributes is not None
             else {}
         )
-        lines, energy = _particle_lines(batch.record.take(np.array([i])), int(batch.number[i]))
+        lines, energy = _particle_lines(batch.record, i, int(batch.number[i]))
         nominal, *others = batch.weights[i].tolist()
         tag = "".join(
             f" {unquote(name.removeprefix(TAG_PREFIX))}={quoteattr(unpack(name, given))}"
@@ -101,49 +102,57 @@ def ending(last: bytes, run: Run) -> bytes:
     return last + f"<qshower>\n{_comments(summary(run))}</qshower>\n</LesHouchesEvents>\n".encode()
 
 
-def _particle_lines(record: Record, number: int) -> tuple[list[str], float]:
+def _sum(momenta: Iterable[list[float]]) -> list[float]:
+    return [sum(column) for column in zip([0.0] * 4, *momenta, strict=True)]
+
+
+def _balances(momenta: Iterable[list[float]], total: list[float]) -> bool:
+    return all(abs(a - b) <= _BALANCE * abs(total[3]) for a, b in zip(_sum(momenta), total, strict=True))
+
+
+def _particle_lines(record: Record, event: int, number: int) -> tuple[list[str], float]:
     """One event's particle lines, and the mass of its final state."""
-    status, momentum, start = record.status, record.momentum, record.start.tolist()
-    final = np.flatnonzero(status == Status.FINAL).tolist()
-    total = momentum[final].sum(axis=0)
+    rows = record.rows(event)
+    columns = record.pdg, record.status, record.start, record.end, record.momentum, record.mass
+    pdg, status, start, end, momentum, mass = (column[rows].tolist() for column in columns)
+    colour = [(0, 0)] * len(pdg) if record.colour is None else record.colour[rows].tolist()
+    lifetime_spin = [(0.0, 9.0)] * len(pdg) if record.lifetime_spin is None else record.lifetime_spin[rows].tolist()
+    having: dict[int, list[int]] = defaultdict(list)
+    for j, code in enumerate(status):
+        having[code].append(j)
+    final, incoming, beams = having[Status.FINAL], having[Status.INCOMING], having[Status.BEAM]
+    total = _sum(momentum[j] for j in final)
 
-    def balances(a: np.ndarray, b: np.ndarray) -> bool:
-        return bool(np.abs(a - b).max() <= _BALANCE * abs(b[3]))
+    def add_up(pair: list[int]) -> bool:
+        return len(pair) == 2 and _balances((momentum[j] for j in pair), total)
 
-    incoming = np.flatnonzero(status == Status.INCOMING).tolist()
-    if len(incoming) != 2 or not balances(momentum[incoming].sum(axis=0), total):
-        # A HepMC record may hold remnants too; then it is the beams that the final state adds up to.
-        beams = np.flatnonzero(status == Status.BEAM).tolist()
-        if len(incoming) != 2 or (len(beams) == 2 and balances(momentum[beams].sum(axis=0), total)):
-            incoming = beams
+    # A HepMC record may hold remnants too; then it is the beams that the final state adds up to.
+    if len(incoming) != 2 or (not add_up(incoming) and add_up(beams)):
+        incoming = beams
     if len(incoming) != 2:
         raise FileError(f"event {number} cannot be written as LHE: it does not have two incoming particles")
 
-    parent = {vertex: j for j, vertex in reversed(list(enumerate(record.end.tolist()))) if vertex >= 0}
-    # Each particle's momentum goes to its first parent, so a true resonance ends up with its own.
-    flow = np.where((status == Status.FINAL)[:, None], momentum, 0)
-    for j in reversed(range(len(start))):
-        if start[j] in parent:
-            flow[parent[start[j]]] += flow[j]
-    candidates = np.flatnonzero((status == Status.RESONANCE) | (status == Status.DECAYED)).tolist()
-    resonances = [j for j in candidates if balances(flow[j], momentum[j])]
-    place = {j: k + 1 for k, j in enumerate(incoming + resonances)}
+    # By first parents, each particle's ancestors that have decayed, nearest first.
+    decayed = sorted(having[Status.RESONANCE] + having[Status.DECAYED])
+    parent = {vertex: j for j, vertex in reversed(list(enumerate(end))) if vertex >= 0}
+    ancestors: list[tuple[int, ...]] = [()] * len(pdg)
+    for j, vertex in enumerate(start if decayed else []):
+        if (mother := parent.get(vertex)) is not None:
+            ancestors[j] = (mother,) * (status[mother] in (Status.RESONANCE, Status.DECAYED)) + ancestors[mother]
+    products = defaultdict(list)
+    for j in final:
+        for ancestor in ancestors[j]:
+            products[ancestor].append(momentum[j])
+    # Only a true resonance has the momentum of its products.
+    resonances = {j: 3 + k for k, j in enumerate(j for j in decayed if _balances(products[j], momentum[j]))}
 
     lines = []
     for code, members in (-1, incoming), (2, resonances), (1, final):
         for j in members:
-            mother = parent.get(start[j])
-            while mother is not None and mother not in place:
-                mother = parent.get(start[mother])
-            mothers = (0, 0) if code < 0 else (place[mother],) * 2 if mother in resonances else (1, 2)
-            colour = record.colour[j] if record.colour is not None else (0, 0)
-            lifetime, spin = record.lifetime_spin[j] if record.lifetime_spin is not None else (0, 9)
-            numbers = " ".join(f"{value:+.16e}" for value in (*momentum[j].tolist(), record.mass[j]))
-            lines.append(
-                f"{record.pdg[j]:9d} {code:2d} {mothers[0]:3d} {mothers[1]:3d} {colour[0]:4d} {colour[1]:4d} "
-                f"{numbers} {float(lifetime)!r} {float(spin)!r}\n"
-            )
-    return lines, float(invariant_mass(total))
+            place = next((resonances[k] for k in ancestors[j] if k in resonances), None)
+            mothers = (0, 0) if code < 0 else (place, place) if place else (1, 2)
+            lines.append(_LINE % (pdg[j], code, *mothers, *colour[j], *momentum[j], mass[j], *lifetime_spin[j]))
+    return lines, math.sqrt(max(total[3] ** 2 - total[0] ** 2 - total[1] ** 2 - total[2] ** 2, 0))
 
 
 def init_block(beams: list[tuple[int, float]], run: Run, *, weighted: bool) -> str:

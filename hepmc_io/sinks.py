@@ -9,7 +9,7 @@ import glob
 import os
 import secrets
 import stat
-import time
+import zlib
 from pathlib import Path
 from typing import IO
 
@@ -50,17 +50,24 @@ class Sink:
                 self.file = os.fdopen(descriptor, "wb")
                 return
             self.target = Path(os.path.realpath(path))
-            stem = f".{self.target.name[:50]}."
+            # Short enough for any file system, and still this output's alone.
+            stem = f".{self.target.name[:50]}.{zlib.crc32(os.fsencode(self.target.name)):08x}"
             _remove_abandoned(self.target.parent, stem)
-            self.temporary = self.target.with_name(f"{stem}{secrets.token_hex(6)}.partial")
-            self.file = self.temporary.open("x+b")
+            while not self._create(stem):
+                self.discard()
         except OSError as error:
             cause = "its directory does not exist" if error.errno == errno.ENOENT else error.strerror
             raise FileError(f"cannot write {path}: {cause}") from None
+
+    def _create(self, stem: str) -> bool:
+        """Returns False if another run took the file for an abandoned one before it was locked."""
+        self.temporary = self.target.with_name(f"{stem}{secrets.token_hex(6)}.partial")
+        self.file = self.temporary.open("x+b")
         # The lock outlives `file`, which a library may close, and ends with the process however that ends.
         self.lock = os.fdopen(os.dup(self.file.fileno()), "rb")
         with contextlib.suppress(OSError):
             fcntl.flock(self.lock, fcntl.LOCK_EX)
+        return self.temporary.exists()
 
     def seal(self) -> None:
         """Put everything on disk. A full disk may show only now."""
@@ -90,9 +97,7 @@ def _remove_abandoned(directory: Path, stem: str) -> None:
     for path in directory.glob(glob.escape(stem) + "[0-9a-f]" * 12 + ".partial"):
         with contextlib.suppress(OSError), path.open("r+b") as file:
             fcntl.flock(file, fcntl.LOCK_EX | fcntl.LOCK_NB)
-            # A new, empty file may be one that another run has made and not yet locked.
-            if path.stat().st_size or time.time() - path.stat().st_mtime > 60:
-                path.unlink()
+            path.unlink()
 
 
 def write_whole(path: str | os.PathLike[str], data: bytes, *, force: bool = True) -> None:

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
@@ -41,6 +42,14 @@ class Histories(Columns):
         return cls(
             Branchings(offsets, step[: offsets[-1]], emitter[: offsets[-1]]), Flavours(final, flavour[: final[-1]])
         )
+
+    @classmethod
+    def filled_by(cls, fill: Callable[..., None], events: int, *, steps: int, initial: int) -> Histories:
+        """From a kernel that fills the arrays of `from_counts`, which have room for a branching in every step."""
+        counts, (step, emitter) = np.empty(events, np.int64), np.empty((2, events * steps), np.int32)
+        flavour = np.empty(events * (steps + initial), np.int8)
+        fill(counts, step, emitter, flavour)
+        return cls.from_counts(counts, step, emitter, flavour, initial=initial)
 
     @classmethod
     def from_slots(cls, history: np.ndarray, slots: np.ndarray) -> Histories:

@@ -210,5 +210,5 @@ def test_exported_circuits_run_in_plain_qiskit(command):
 def test_diagrams_carry_the_paper_s_names(command, algorithm):
     settings = f"-s Shower:steps=2 Process:initial=f1 Circuit:algorithm={algorithm}"
     assert all(name in command(f"circuit {settings} --draw -").out for name in ("U_e", "U_h", "U_p", "R†"))
-    command(f"circuit {settings} --draw c.png")
+    assert "first 3 of the 7" in command(f"circuit {settings} Shower:steps=7 --draw c.png").err
     assert Path("c.png").read_bytes().startswith(b"\x89PNG")

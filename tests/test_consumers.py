@@ -140,7 +140,8 @@ def test_hadd_then_info_and_validation(command, flags):
     hadd = Path(importlib.util.find_spec("ROOT").origin).parent / "bin" / "hadd"
     subprocess.run([hadd, flags, "all.root", "a.root", "b.root", "c.root"], check=True, capture_output=True)
     assert hepmc_io.read_runs("all.root") == [hepmc_io.read_runs(f"{name}.root")[0] for name in "abc"]
-    script = "import json, ROOT; file = ROOT.TFile('all.root'); print(json.dumps([str(r.card) for r in file['Runs']]))"
+    cards = "[run.GetLeaf('card').GetValueString() for run in file['Runs']]"
+    script = f"import json, ROOT; file = ROOT.TFile('all.root'); print(json.dumps({cards}))"
     assert in_own_process(script)[0] == [run.card for run in hepmc_io.read_runs("all.root")]
     info = command("info all.root").out
     assert "merges 3 runs, with 9000 events" in info and "! Couplings:g12 = 0.5" in info

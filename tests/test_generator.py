@@ -6,6 +6,7 @@ import awkward as ak
 import numpy as np
 import pyhepmc
 import pytest
+import vector
 from hard_files import write_lhe
 from outcomes import P_MIN, same_events
 
@@ -107,6 +108,19 @@ def test_showering_inside_another_loop(engine):
         (n, -0.5, "kept") for n in (9, 3, 5)
     ]
     assert generator.shower([]) == []
+
+
+@pytest.mark.parametrize("gamma", [1, 1e3, 1e5])
+def test_a_fast_light_system_keeps_its_momentum(gamma):
+    hard, frame = hard_event(1), vector.obj(px=0.48, py=0.6, pz=0.64, mass=1 / gamma)
+    for particle in hard.particles:
+        p = vector.obj(**dict(zip(("px", "py", "pz", "energy"), particle.momentum, strict=True))).boost_p4(frame)
+        particle.momentum = pyhepmc.FourVector(p.px, p.py, p.pz, p.energy)
+    expected = np.sum([list(p.momentum) for p in hard.particles if p.status == 1], axis=0)
+    for event in qshower.Generator(engine="exact", seed=6).shower([hard] * 50):
+        assert np.sum([list(p.momentum) for p in event.particles if p.status == 1], axis=0) == pytest.approx(
+            expected, rel=1e-12
+        )
 
 
 def test_showering_a_stream_from_pyhepmc_s_reader():

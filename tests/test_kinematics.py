@@ -90,9 +90,10 @@ def test_any_process(settings):
 
 
 def test_a_gun_keeps_its_energy_and_direction():
-    jet = ak.sum(qshower.generate(2000, engine="exact", initial="f2", eCM=250, seed=2).Particle, axis=1)
+    events = qshower.generate(2000, engine="exact", initial="f2", eCM=250, seed=2)
+    jet = ak.sum(events.Particle, axis=1)
     assert np.allclose(jet.energy, 250) and np.allclose([jet.py, jet.pz], 0, atol=1e-9) and ak.all(jet.px > 0)
-    assert ak.mean(jet.mass) > 10
+    assert ak.all((jet.mass > 1e-4) == (ak.num(events.Emission) > 0))
 
 
 @pytest.mark.parametrize(("initial", "z_law"), [("f1", lambda z: 1 - (1 - z) ** 2), ("phi", "uniform")])

@@ -144,6 +144,15 @@ def test_a_signal_closes_valid_files(command, number, workers):
     assert sorted(os.listdir()) == ["a.hepmc3.zst", "a.root"]
 
 
+def test_a_signal_ends_the_wait_for_a_fifo_s_reader():
+    os.mkfifo("pipe")
+    process = start(f"{ENDLESS} -o a.root pipe")
+    wait_for(lambda: list(Path().glob(".*.partial")), process)
+    process.terminate()
+    assert b"no file written" in process.communicate(timeout=120)[1]
+    assert process.returncode == 143 and os.listdir() == ["pipe"]
+
+
 def test_a_signal_does_not_wait_for_a_long_circuit():
     process = start("run -n 1e6 -s Shower:steps=40 -o a.root")
     wait_for(lambda: workers_of(process), process)

@@ -222,6 +222,16 @@ def test_showered_input_is_tested_by_initial_state(command):
     assert all(sample["tests"] for sample in verdict.samples)
 
 
+def test_the_input_s_own_vertices_are_not_ours_to_check(command):
+    """Pythia's records have status 51 too, at vertices that do not balance."""
+    command("run --engine exact --seed 1 -n 50 -s Shower:steps=3 Couplings:g1=9 -o hard.hepmc3")
+    Path("hard.hepmc3").write_text(
+        re.sub(r"(?m)^(P \d+ \S+ \S+ )\S+( .* 51)$", r"\g<1>1.0\2", Path("hard.hepmc3").read_text())
+    )
+    command("run --engine exact --seed 2 -i hard.hepmc3 -s Shower:steps=2 -o a.hepmc3")
+    assert not validate("hard.hepmc3").passed and validate("a.hepmc3").passed
+
+
 @pytest.mark.parametrize("settings", ["-n 1", "-n 500 -s Couplings:g1=0 Couplings:g2=0 Couplings:g12=0"])
 def test_samples_with_next_to_nothing_in_them(command, settings):
     command(f"run --engine exact --seed 1 {settings} -o a.root")

@@ -68,11 +68,11 @@ class Binning:
 
 
 def count_binning(label: str, *samples: Counts) -> Binning:
-    """Up to where all but a thousandth of each sample lies, in bins that hold the same number of possible values."""
+    """Up to where all but half a percent of each sample lies, in bins that hold the same number of possible values."""
     top = 1
     for counts in samples:
         values = np.array(sorted(counts.sums))
-        top = max(top, values[np.searchsorted(np.cumsum(counts.table(values.tolist())[0]), 0.999 * counts.total)])
+        top = max(top, values[np.searchsorted(np.cumsum(counts.table(values.tolist())[0]), 0.995 * counts.total)])
     seen = [value for counts in samples for value in counts.sums]
     low, stride = min(seen), math.gcd(*(value - min(seen) for value in seen)) or 1
     width = stride * math.ceil((top - low + 1) / stride / _MOST_BINS)
@@ -91,7 +91,7 @@ def panels(title: str, binning: Binning, *differences: str) -> tuple[Figure, lis
     figure = Figure((6, 4.3 + 1.2 * len(differences)), layout="constrained")
     axes = list(figure.subplots(1 + len(differences), sharex=True, height_ratios=[3, *[1] * len(differences)]))
     axes[0].set_title(title, loc="left", fontsize=12, parse_math=False)
-    axes[0].set_ylabel(r"d$P$ / d$\ln\theta_\mathrm{max}$" if binning.density else "Probability")
+    axes[0].set_ylabel(r"$\mathrm{d}P\,/\,\mathrm{d}\,\ln\theta_\mathrm{max}$" if binning.density else "Probability")
     for panel, label in zip(axes[1:], differences, strict=True):
         panel.set_ylabel(label, fontsize=11, loc="center")
         panel.axhline(0, color="0.4", linewidth=0.8)

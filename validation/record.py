@@ -75,7 +75,10 @@ def failures(batch: EventBatch, run: Run, settings: Settings) -> Iterator[tuple[
         off = abs(total - [0, 0, 0, energy])[:, int(gun) :]
         yield "Total momentum is that of the beams", ~(off <= TOLERANCE * energy).all(axis=1)
     if batch.record is not None and (batch.record.status == Status.SHOWERING).any():
-        yield "Every shower vertex conserves four-momentum", _unbalanced(batch.record)
+        leaves = (batch.record.status == Status.FINAL) & (flavours_of(batch.record.pdg, codes_of(run)) != FOREIGN)
+        # A particle that had nothing to recoil against would lead into the hard event's own vertices.
+        all_ours = np.bincount(batch.record.owners, leaves) == batch.initial.counts + history.counts
+        yield "Every shower vertex conserves four-momentum", _unbalanced(batch.record, leaves) & all_ours
 
 
 def _undo_branchings(batch: EventBatch, flavour: np.ndarray, initial: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
@@ -101,7 +104,8 @@ def _undo_branchings(batch: EventBatch, flavour: np.ndarray, initial: np.ndarray
     return wrong_number | _events(batch.initial, charge[roots] != np.sign(initial)), wrong_angle
 
 
-def _unbalanced(record: Record) -> np.ndarray:
+def _unbalanced(record: Record, leaves: np.ndarray) -> np.ndarray:
+    """Other generators use our status codes too, so our vertices are found by going up from the final particles."""
     base, size = 2 * record.offsets[record.owners], 2 * record.offsets[-1]
     entering, leaving = record.end >= 0, record.start >= 0
     into, out_of = (base + record.end)[entering], (base + record.start)[leaving]
@@ -109,5 +113,14 @@ def _unbalanced(record: Record) -> np.ndarray:
     lost = np.array([np.bincount(out_of, p[leaving], size) for p in record.momentum.T])
     # Of the event's largest energy: boosts between frames leave errors of that scale.
     scale = np.maximum.reduceat(record.momentum[:, 3], record.offsets[:-1])[record.owners]
-    ours = entering & np.isin(record.status, (Status.OUTGOING, Status.SHOWERING))
-    return _events(record, ours & ~(abs(gained - lost).max(axis=0)[base + record.end] <= TOLERANCE * scale))
+    ours = np.zeros(size, bool)
+    inner = np.flatnonzero(entering & leaving & (record.status == Status.SHOWERING))
+    above, below = (base + record.start)[inner], (base + record.end)[inner]
+    found = (base + record.start)[leaves & leaving]
+    while len(found):
+        ours[found] = True
+        found = above[ours[below] & ~ours[above]]
+    return _events(
+        record,
+        entering & ours[base + record.end] & ~(abs(gained - lost).max(axis=0)[base + record.end] <= TOLERANCE * scale),
+    )

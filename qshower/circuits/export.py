@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import io
 import os
+from dataclasses import replace
 
 from qiskit import QuantumCircuit, qasm3
 from qiskit import qpy as qiskit_qpy
@@ -18,7 +19,6 @@ from qshower.model import Model
 
 #: Up to here, exports have the form that IBM's devices take. Beyond, they keep their tallies with `store`.
 SPELLED_OUT_STEPS = 8
-MAX_DRAWN_STEPS = 6
 
 
 def _portable(model: Model, algorithm: str, initial: Initial) -> QuantumCircuit:
@@ -35,15 +35,18 @@ def qpy(model: Model, algorithm: str, initial: Initial) -> bytes:
     return buffer.getvalue()
 
 
+def drawn_steps(model: Model) -> int:
+    """A longer circuit would not be readable, so it is drawn as if it ended after three steps."""
+    return model.steps if model.steps <= 5 else 3
+
+
 def diagram(model: Model, algorithm: str, initial: Initial, path: str) -> bytes:
     """A drawing in the format that the path's extension names, with the paper's names on the boxes."""
     extension = os.path.splitext(path)[1].lower()[1:] if path != "-" else "txt"
     if extension not in ("png", "pdf", "svg", "txt"):
         raise UsageError(f"cannot tell a format from the extension of {path}: use .png, .pdf, .svg or .txt")
-    if model.steps > MAX_DRAWN_STEPS:
-        raise UsageError(
-            f"a diagram of {model.steps} steps would not be readable; set Shower:steps to {MAX_DRAWN_STEPS} or fewer"
-        )
+    steps = slice(drawn_steps(model))
+    model = replace(model, couplings=model.couplings[steps], fermion=model.fermion[steps], scalar=model.scalar[steps])
     program = build(algorithm, model, initial, store=False)
     circuit = program.outline if isinstance(program, StaticCircuit) else _boxed(program.circuit)
     if extension == "txt":
@@ -62,6 +65,6 @@ def _boxed(circuit: QuantumCircuit) -> QuantumCircuit:
         if isinstance(gate, IfElseOp):
             gate = gate.replace_blocks([_boxed(gate.blocks[0])])
         elif isinstance(gate, MultiplexedRy) or gate.name == "ry":
-            gate = Gate("box", gate.num_qubits, [], label=gate.label)
+            gate = Gate("box", gate.num_qubits, [], label=f" {gate.label} ")
         drawn.append(instruction.replace(gate))
     return drawn

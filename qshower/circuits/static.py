@@ -91,10 +91,13 @@ class _Builder:
                 operation()
                 touched = {qubit for gate in self.circuit.data[before:] for qubit in gate.qubits}
                 if touched:
-                    outline.append(Gate("box", len(touched), [], name), [q for q in outline.qubits if q in touched])
+                    outline.append(
+                        Gate("box", len(touched), [], f" {name} "), [q for q in outline.qubits if q in touched]
+                    )
         groups: list[Sequence[Qubit]] = [*self.h, *self.p]
         qubits = [qubit for group in groups for qubit in group]
         record = ClassicalRegister(len(qubits), "record")
+        outline.barrier()
         for circuit in self.circuit, outline:
             circuit.add_register(record)
             circuit.measure(qubits, record)

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import argparse
 import json
+import sys
 from dataclasses import asdict
 
 from hepmc_io.sinks import check_writable, write_whole
@@ -22,6 +23,8 @@ def main(settings: Settings, arguments: argparse.Namespace) -> int:
     files = {}
     if arguments.draw:
         files[arguments.draw] = export.diagram(model, algorithm, initial, arguments.draw)
+        if (drawn := export.drawn_steps(model)) < model.steps:
+            print(f"The diagram has the first {drawn} of the {model.steps} steps, and the ending.", file=sys.stderr)
     if arguments.qasm:
         files[arguments.qasm] = export.qasm(model, algorithm, initial)
     if arguments.qpy:

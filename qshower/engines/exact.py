@@ -12,6 +12,7 @@ ones held at their drawn x: the gate-by-gate sampling of Bravyi, Gosset and Liu.
 
 from __future__ import annotations
 
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
@@ -63,12 +64,8 @@ class ExactEngine:
         check_initial(initial)
 
     def sample(self, initial: Initial, events: int, rng: np.random.Generator) -> Histories:
-        steps = len(self.tables.rates)
-        counts = np.empty(events, np.int64)
-        step, emitter = np.empty((2, events * steps), np.int32)
-        flavour = np.empty(events * (steps + len(initial)), np.int8)
-        _sample(self.tables, np.array(initial, np.int8), rng, counts, step, emitter, flavour)
-        return Histories.from_counts(counts, step, emitter, flavour, initial=len(initial))
+        fill = partial(_sample, self.tables, np.array(initial, np.int8), rng)
+        return Histories.filled_by(fill, events, steps=len(self.tables.rates), initial=len(initial))
 
 
 # The columns of the kernel's tables of lines, of their weights, and of branchings.

@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from functools import partial
+
 import numpy as np
 
 from qshower.engines.limits import batch_size_for, check_initial
@@ -25,14 +27,8 @@ class MarkovEngine:
         check_initial(initial)
 
     def sample(self, initial: Initial, events: int, rng: np.random.Generator) -> Histories:
-        steps = len(self.channels)
-        counts = np.empty(events, np.int64)
-        step, emitter = np.empty((2, events * steps), np.int32)
-        flavour = np.empty(events * (steps + len(initial)), np.int8)
-        _chain(
-            self.channels, self.channels.sum(axis=2), np.array(initial, np.int8), rng, counts, step, emitter, flavour
-        )
-        return Histories.from_counts(counts, step, emitter, flavour, initial=len(initial))
+        fill = partial(_chain, self.channels, self.channels.sum(axis=2), np.array(initial, np.int8), rng)
+        return Histories.filled_by(fill, events, steps=len(self.channels), initial=len(initial))
 
 
 @kernel

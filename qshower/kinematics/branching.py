@@ -205,6 +205,13 @@ def _shower(
                             work[n, 4] = mass[target[n]]
                         mass[target[n]] = work[n, 4]
                     n += 1
+            # The boost leaves a net momentum of γ² roundings, which would come back as an imbalance in the lab.
+            for k in range(0 if at_rest else 3):
+                net = 0.0
+                for j in range(n):
+                    net += work[j, k]
+                for j in range(n):
+                    work[j, k] -= net / n
 
             for b in range(branchings):
                 chosen, new = emitter[begun + b], initial + b

@@ -2,11 +2,13 @@
 
 from __future__ import annotations
 
+import contextlib
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, replace
 from typing import TYPE_CHECKING
 
 from hepmc_io.run import Run
+from hepmc_io.sinks import is_stream
 from hepmc_io.writing import Outputs
 from qshower.production.interrupts import Interrupted, Interrupts, StopFile
 from qshower.production.job import Job
@@ -40,7 +42,10 @@ def write_files(
     """
     tally, complete = Tally(), False
     run = replace(job.run, card=card or job.run.card)
-    with Outputs(paths, run, force=force) as outputs:
+    # Opening a FIFO waits for its reader, who may never come.
+    with stop.allowed() if any(map(is_stream, paths)) else contextlib.nullcontext():
+        outputs = Outputs(paths, run, force=force)
+    with outputs:
         while not complete:
             try:
                 with stop.allowed():
