@@ -9,6 +9,7 @@ import sys
 import time
 from collections.abc import Callable
 from functools import partial
+from pathlib import Path
 from typing import Any
 
 import qshower
@@ -22,13 +23,19 @@ PYTHIA = """
 
 
 def seconds(*actions: Callable[[], object], rounds: int = 5) -> list[float]:
-    """Each action's shortest time, which leaves out compilation. They take turns, so that noise hits all alike."""
+    """Each action's shortest time, which leaves out compilation. They take turns, so that noise hits all alike.
+
+    Outputs are named a.*, in a directory of the benchmark's own.
+    """
     times = [math.inf] * len(actions)
     for _ in range(rounds):
         for i, action in enumerate(actions):
             began = time.perf_counter()
             action()
             times[i] = min(times[i], time.perf_counter() - began)
+            # Otherwise the next round would pay for replacing it.
+            for path in Path().glob("a.*"):
+                path.unlink()
     return times
 
 

@@ -13,10 +13,11 @@ import subprocess
 import sys
 import tempfile
 from collections.abc import Callable, Iterator
+from functools import partial
 from importlib.metadata import version
 from pathlib import Path
 
-from qshower.threads import ONE_THREAD
+from qshower.interpreter import ONE_THREAD
 
 os.environ.update(ONE_THREAD)
 
@@ -106,7 +107,7 @@ def formats() -> Iterator[Row]:
         yield f"`exact`, 24 steps, to `.{name}`", f"{rates[name]:,.0f} events/s", "100,000" if name == "root" else ""
     yield "The same to `.hepmc2`", f"{rate(10_000, 'a.hepmc2', **case):,.0f} events/s", ""
     yield "From f1 f1bar to `.lhe`", f"{rate(10_000, 'a.lhe', initial='f1,f1bar', **case):,.0f} events/s", ""
-    ours, bare = seconds(job(30_000, "a.hepmc3", **case), _bare_pyhepmc(30_000), rounds=7)
+    ours, bare = seconds(job(20_000, "a.hepmc3", **case), _bare_pyhepmc(20_000), rounds=15)
     yield "`.hepmc3`, over a bare pyhepmc loop on the same events", f"{bare / ours:.0%}", "80%"
     variations = "; ".join(f"v{i} g12={0.75 + i / 20 + (i > 4) / 20:.2f}" for i in range(10))
     for steps, events in (5, 500_000), (24, 300_000), (100, 100_000), ("continuum", 100_000):
@@ -133,7 +134,7 @@ def _bare_pyhepmc(events: int) -> Callable[[], None]:
 
     def write() -> None:
         event = pyhepmc.GenEvent()
-        with pyhepmc.open("bare.hepmc3", "w") as file:
+        with pyhepmc.open("a.hepmc3", "w") as file:
             for number, columns in enumerate(arguments):
                 event.from_hepevt(number, *columns)
                 file.write(event)
@@ -160,12 +161,14 @@ def hard_events() -> Iterator[Row]:
 
 
 def workers() -> Iterator[Row]:
-    common = "run -q --seed 1 --force -s Process:initial=f1"
-    for what, line in (
-        ("`aer`, 12 steps, 40,000 events to ROOT", "Shower:steps=12 -n 40k -o a.root"),
+    for what, options in (
+        ("`aer`, 12 steps, 30,000 events to ROOT", "Shower:steps=12 -n 30k -o a.root"),
         ("`exact`, 24 steps, a million events to HepMC3", "Shower:steps=24 --engine exact -n 1M -o a.hepmc3"),
     ):
-        one, two = (command(f"{common} {line} -j {j}")[0] for j in (1, 2))
+        one, two = seconds(
+            *(partial(command, f"run -q --force --seed 1 -s Process:initial=f1 {options} -j {j}") for j in (1, 2)),
+            rounds=2,
+        )
         yield f"`-j 2` over `-j 1`, whole command: {what}", f"{one / two:.2f} ×", "1.7 ×"
 
 

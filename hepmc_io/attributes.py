@@ -71,7 +71,7 @@ def unpack_run(attributes: Mapping[str, str]) -> dict[str, Any]:
 
 def history_lines(batch: EventBatch, lead: str) -> list[bytes]:
     """For each event, its history as lines of `lead`, a name and a value."""
-    # Arrow prints a column of floats, in their shortest exact form, five times as fast as Python does.
+    # Arrow prints a column of floats, in their shortest exact form, much faster than Python does.
     import pyarrow as pa
     import pyarrow.compute as pc
 

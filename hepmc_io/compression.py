@@ -30,7 +30,7 @@ def compress(data: bytes, suffix: str) -> bytes:
     """A complete gzip member or zstd frame. Those of several workers, end to end, are one valid file."""
     if not suffix or not data:
         return data
-    # Level 1 is three times as fast as the default, for files a tenth larger.
+    # At higher levels gzip would cost more than all the rest of a run.
     if suffix == ".gz":
         return gzip.compress(data, 1, mtime=0)
     parameter = zstd.CompressionParameter

@@ -16,7 +16,7 @@ if TYPE_CHECKING:
     from hepmc_io.run import Run
 
     #: Compressed text and the plain text of the last event; or, for an ntuple, the batch itself.
-    Encoded = tuple[bytes, bytes] | EventBatch
+    Encoded = tuple[list[bytes], bytes] | EventBatch
 
 _TEXT = {".hepmc3": "hepmc3", ".hepmc": "hepmc3", ".hepmc2": "hepmc2", ".lhe": "lhe"}
 _NTUPLES = {".root": "root", ".parquet": "parquet"}
@@ -42,8 +42,8 @@ class Format:
 
         if not self.is_text:
             return replace(batch, record=None, attributes=None)
-        body, last = self.module.events(batch, run)
-        return compress(body, self.compression), last
+        pieces, last = self.module.events(batch, run)
+        return [compress(piece, self.compression) for piece in pieces], last
 
 
 def format_of(path: str) -> Format:

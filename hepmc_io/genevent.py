@@ -67,11 +67,10 @@ class GenEventMaker:
         self.momentum = list(np.ascontiguousarray(record.momentum.T))
         self.offsets = record.offsets.tolist()
         self.numbers = batch.number.tolist()
-        self.weights = batch.weights.tolist()
         self.cross_section = f"{run.cross_section!r} {run.cross_section_error!r} -1 -1"
 
     def fill(self, event: pyhepmc.GenEvent, i: int) -> None:
-        """Give the event its particles, vertices and weights, and no attributes."""
+        """Give the event its particles and vertices, and no weights or attributes."""
         record = self.record
         rows = slice(self.offsets[i], self.offsets[i + 1])
         px, py, pz, energy = self.momentum
@@ -89,7 +88,6 @@ class GenEventMaker:
             None,
             *(() if origin is None else origin.T[:4]),
         )
-        event.weights = self.weights[i]
         if origin is not None and origin[:, 4].any():
             particles = event.particles
             for j in np.flatnonzero(origin[:, 4] * self.parents[rows, 0]):
@@ -112,7 +110,9 @@ class GenEventMaker:
             found += [(j + 1, f"flow{k + 1}", str(tags[j, k])) for j, k in np.argwhere(tags).tolist()]
         return found
 
-    def decorate(self, event: pyhepmc.GenEvent, attributes: Sequence[tuple[int, str, str]]) -> None:
+    def decorate(self, event: pyhepmc.GenEvent, i: int, attributes: Sequence[tuple[int, str, str]]) -> None:
+        """Give a filled event its weights, and these attributes."""
+        event.weights = self.batch.weights[i].tolist()
         particles, vertices = event.particles, event.vertices
         for owner, name, value in attributes:
             target = event if owner == 0 else particles[owner - 1] if owner > 0 else vertices[-owner - 1]
@@ -132,7 +132,7 @@ class GenEventMaker:
         event.run_info = self._run_info
         self.fill(event, i)
         history = (line.split(" ", 1) for line in self._histories[i].decode().splitlines())
-        self.decorate(event, [*self.attributes(i), *((0, name, value) for name, value in history)])
+        self.decorate(event, i, [*self.attributes(i), *((0, name, value) for name, value in history)])
         return event
 
 

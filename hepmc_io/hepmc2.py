@@ -31,8 +31,8 @@ def header(run: Run) -> bytes:
     return listing(WriterAsciiHepMC2, run_info(run, attributes=False), [])
 
 
-def events(batch: EventBatch, run: Run) -> tuple[bytes, bytes]:
-    """The text of all events but the last, and of the last."""
+def events(batch: EventBatch, run: Run) -> tuple[list[bytes], bytes]:
+    """The text of all events but the last, in pieces, and of the last."""
     maker = GenEventMaker(batch, run)
     event = pyhepmc.GenEvent()
     event.run_info = info = run_info(run, attributes=False)
@@ -40,7 +40,7 @@ def events(batch: EventBatch, run: Run) -> tuple[bytes, bytes]:
     def filled() -> Iterable[pyhepmc.GenEvent]:
         for i in range(len(batch)):
             maker.fill(event, i)
-            maker.decorate(event, [a for a in maker.attributes(i) if a[0] >= 0])
+            maker.decorate(event, i, [a for a in maker.attributes(i) if a[0] >= 0])
             numbers, vertices = _history_numbers(batch, i), event.vertices
             pieces = min(len(vertices), -(-len(numbers) // _PER_VERTEX))
             for vertex, piece in zip(vertices, np.array_split(numbers, pieces), strict=False):
@@ -49,7 +49,7 @@ def events(batch: EventBatch, run: Run) -> tuple[bytes, bytes]:
 
     text = listing(WriterAsciiHepMC2, info, filled())
     cut = text.rindex(b"\nE ") + 1
-    return text[text.index(b"\nE ") + 1 : cut], text[cut:]
+    return [text[text.index(b"\nE ") + 1 : cut]], text[cut:]
 
 
 def ending(last: bytes, run: Run) -> bytes:

@@ -43,8 +43,8 @@ def header(run: Run) -> bytes:
     return listing(WriterAscii, run_info(run), [])
 
 
-def events(batch: EventBatch, run: Run) -> tuple[bytes, bytes]:
-    """The text of all events but the last, and of the last."""
+def events(batch: EventBatch, run: Run) -> tuple[list[bytes], bytes]:
+    """The text of all events but the last, in pieces, and of the last."""
     maker = GenEventMaker(batch, run)
     event = pyhepmc.GenEvent()
     event.run_info = info = run_info(run, attributes=False)
@@ -58,20 +58,26 @@ def events(batch: EventBatch, run: Run) -> tuple[bytes, bytes]:
         others = [attribute_line(0, CROSS_SECTION, maker.cross_section).encode()] * len(batch)
     else:
         others = ["".join(attribute_line(*a) for a in maker.attributes(i)).encode() for i in range(len(batch))]
+    weight_line = b"W" + b" %a" * batch.weights.shape[1] + b"\n"
+    weights = [weight_line % row for row in zip(*batch.weights.T.tolist(), strict=True)]
     histories = history_lines(batch, "A 0 ")
-    parts: list[bytes | memoryview] = []
-    for start in range(0, len(batch), _AT_ONCE):
-        indices = range(start, min(start + _AT_ONCE, len(batch)))
-        text = listing(WriterAscii, info, filled(indices))
+
+    def text_of(indices: range) -> bytes:
         # pyhepmc rounds numbers in attributes, and setting them costs as much as the rest of the event. So their
-        # lines are put into the finished text, in front of each event's first particle.
-        view, done = memoryview(text), text.index(b"\nE ") + 1
+        # lines, and the weights', are put into the finished text, in front of each event's first particle.
+        text = listing(WriterAscii, info, filled(indices))
+        parts: list[bytes] = []
+        done = text.index(b"\nE ") + 1
         for i in indices:
             # Single bytes are the quickest to find. The first P begins the particles, and the next E an event.
             first = text.index(b"P", done)
             done, begun = text.find(b"E", first) % (len(text) + 1), done
-            parts += view[begun:first], others[i], histories[i], view[first:done]
-    return b"".join(parts[:-4]), b"".join(parts[-4:])
+            parts += text[begun:first], weights[i], others[i], histories[i], text[first:done]
+        return b"".join(parts)
+
+    last = len(batch) - 1
+    pieces = (text_of(range(start, min(start + _AT_ONCE, last))) for start in range(0, last, _AT_ONCE))
+    return list(pieces), text_of(range(last, last + 1))
 
 
 def summary(run: Run) -> list[tuple[str, str]]:

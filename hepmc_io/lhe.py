@@ -63,8 +63,8 @@ def header(run: Run) -> bytes:
     ).encode()
 
 
-def events(batch: EventBatch, run: Run) -> tuple[bytes, bytes]:
-    """The text of all events but the last, and of the last."""
+def events(batch: EventBatch, run: Run) -> tuple[list[bytes], bytes]:
+    """The text of all events but the last, in pieces, and of the last."""
     if batch.record is None:
         raise ValueError("these events have no full record, which LHE needs")
     ids = [quoteattr(name) for name in run.weight_names[1:]]
@@ -95,7 +95,7 @@ def events(batch: EventBatch, run: Run) -> tuple[bytes, bytes]:
             + (f"<rwgt>\n{weights}</rwgt>\n" if weights else "")
         )
         texts.append(f"<event{tag}>\n{well_formed(head)}\n{''.join(lines)}{history.decode()}{tail}</event>\n")
-    return "".join(texts[:-1]).encode(), texts[-1].encode()
+    return ["".join(texts[:-1]).encode()], texts[-1].encode()
 
 
 def ending(last: bytes, run: Run) -> bytes:

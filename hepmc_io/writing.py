@@ -29,10 +29,10 @@ class _TextWriter:
         self.file, self.format = file, format
         self.held: bytes = format.module.header(run)
 
-    def write(self, encoded: tuple[bytes, bytes]) -> None:
+    def write(self, encoded: tuple[list[bytes], bytes]) -> None:
         self.file.write(compress(self.held, self.format.compression))
-        body, self.held = encoded
-        self.file.write(body)
+        pieces, self.held = encoded
+        self.file.writelines(pieces)
         self.file.flush()
 
     def finish(self, run: Run) -> None:

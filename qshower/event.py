@@ -60,11 +60,11 @@ class Event(Sequence[Particle]):
 
     @property
     def weight(self) -> float:
-        return self._maker.weights[self._index][0]
+        return float(self._batch.weights[self._index, 0])
 
     @property
     def weights(self) -> dict[str, float]:
-        return dict(zip(self._maker.run.weight_names, self._maker.weights[self._index], strict=True))
+        return dict(zip(self._maker.run.weight_names, self._batch.weights[self._index].tolist(), strict=True))
 
     @property
     def emissions(self) -> list[Emission]:

@@ -39,6 +39,24 @@ def log_likelihood(model: Model, initial: Flavours, histories: Histories) -> np.
 
 
 @leaf
+def _fill_factors(factors: np.ndarray, row: int, fermions: int, base: float, slope: float) -> None:
+    """√((1 - e^-R) / R) for R = base + k × slope, with k up to `fermions`."""
+    top = base + fermions * slope
+    if min(base, top) < 1e-3 or max(base, top) > 500:
+        for k in range(fermions + 1):
+            rate = base + k * slope
+            factors[row, k] = np.sqrt(-np.expm1(-rate) / rate) if rate > 0 else 1.0
+        return
+    # Where it neither cancels nor underflows, e^-R from one k to the next is a product.
+    sudakov, ratio = np.exp(-base), np.exp(-slope)
+    for k in range(fermions + 1):
+        factors[row, k] = 1 - sudakov
+        sudakov *= ratio
+    for k in range(fermions + 1):
+        factors[row, k] = np.sqrt(factors[row, k] / (base + k * slope))
+
+
+@leaf
 def _rescale(front: np.ndarray, scale: np.ndarray, fermions: int) -> None:
     for k in range(fermions + 1):
         if abs(front[k]) > 1e50 or 0 < abs(front[k]) < 1e-50:
@@ -59,8 +77,8 @@ def _contract(
     # The amplitude for k of the fermions so far to be f_a is front[k] × exp(scale[k]). The scales stay equal
     # unless the amplitudes span more than a float can.
     front, scale = np.empty(size + 3), np.empty(size + 3)
-    # A hash table of √((1 - e^-R) / R) for each k, since events meet the same steps and counts again and again.
-    keys = np.full(4096 if size < 250 else 64, -1, np.int64)
+    # A hash table of √((1 - e^-R) / R) for each k, since short showers meet the same steps and counts again and again.
+    keys = np.full(4096 if last_step < 64 else 1, -1, np.int64)
     factors = np.empty((len(keys), size + 1))
     for event in range(len(result)):
         n, n_lines, scalars = initial_offsets[event + 1] - initial_offsets[event], 0, 0
@@ -142,9 +160,8 @@ def _contract(
                 row = key * 2654435761 >> 16 & (len(keys) - 1)
                 if keys[row] != key:
                     keys[row] = key
-                    for k in range(fermions + 1):
-                        rate = k * table[m, _R_A] + (fermions - k) * table[m, _R_B] + scalars_at[i] * table[m, _R_PHI]
-                        factors[row, k] = np.sqrt(-np.expm1(-rate) / rate) if rate > 0 else 1.0
+                    base = fermions * table[m, _R_B] + scalars_at[i] * table[m, _R_PHI]
+                    _fill_factors(factors, row, fermions, base, table[m, _R_A] - table[m, _R_B])
                 for k in range(fermions + 1):
                     front[k] *= factors[row, k]
                 if i % 16 == 15:

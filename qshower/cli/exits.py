@@ -3,8 +3,6 @@
 from __future__ import annotations
 
 import argparse
-import atexit
-import gc
 import os
 import signal
 import sys
@@ -13,7 +11,7 @@ from typing import NoReturn
 
 from hepmc_io.errors import FileError
 from qshower.errors import RunError, UsageError
-from qshower.threads import ONE_THREAD
+from qshower.interpreter import ONE_THREAD, tune_memory
 
 
 class Parser(argparse.ArgumentParser):
@@ -25,9 +23,7 @@ def guarded(program: str, action: Callable[[], int]) -> int:
     """Run a command. Only a bug gets a traceback."""
     for name, value in ONE_THREAD.items():
         os.environ.setdefault(name, value)
-    # Importing Qiskit and compiling kernels make millions of objects that live on, and little garbage.
-    gc.set_threshold(50_000)
-    atexit.register(gc.freeze)
+    tune_memory()
     try:
         status = action()
         sys.stdout.flush()

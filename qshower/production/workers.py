@@ -14,7 +14,7 @@ from dataclasses import dataclass
 from typing import Any, TypeVar
 
 from qshower.errors import RunError, UsageError
-from qshower.threads import ONE_THREAD
+from qshower.interpreter import ONE_THREAD, tune_memory
 
 Item = TypeVar("Item")
 Result = TypeVar("Result")
@@ -105,6 +105,7 @@ def _follow(parent: int) -> None:
         signal.signal(number, signal.SIG_IGN)
     # Nothing that a library prints may get among events on standard output.
     os.dup2(2, 1)
+    tune_memory()
 
     def watch() -> None:
         while os.getppid() == parent:
