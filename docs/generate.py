@@ -1,0 +1,75 @@
+"""Write the table of settings into settings.md and, with --plots, make the pictures of the manual."""
+
+from __future__ import annotations
+
+import subprocess
+import sys
+from pathlib import Path
+
+import awkward as ak
+import numpy as np
+from matplotlib.figure import Figure
+
+import qshower
+from qshower.settings.declarations import SETTINGS
+from validation import Counts, Law, plots, predict
+
+DOCS = Path(__file__).resolve().parent
+TABLE_HEAD = "| Key | Default | Takes | Meaning |\n| --- | --- | --- | --- |\n"
+#: Each observable's name, and its value for each event.
+OBSERVABLES = {
+    "Mean number of emissions": lambda events: ak.num(events.Emission),
+    "Initial fermion ends as $f_2$": lambda events: events.Particle.pdgId[:, 0] == 4900102,
+    "$f_2$ share of the energy": lambda events: (
+        ak.sum(events.Particle.energy * (abs(events.Particle.pdgId) == 4900102), axis=1) / 1000
+    ),
+}
+
+
+def settings_page() -> str:
+    rows = [
+        f"| `{s.key}` | `{s.kind.write(s.default)}` | {s.kind.allowed} | {s.meaning} |\n" for s in SETTINGS.values()
+    ]
+    return (DOCS / "settings.md").read_text("utf-8").partition(TABLE_HEAD)[0] + TABLE_HEAD + "".join(rows)
+
+
+def emissions() -> Figure:
+    case = {"steps": 12, "initial": "f1"}
+    binning = plots.Binning(np.arange(14) - 0.5, "Number of emissions")
+    figure, axes = plots.panels("12 steps from one f1, g1 = 2, g2 = g12 = 1", binning, "Circuit −\nquantum law")
+    p, errors = binning.heights(Counts.of(ak.num(qshower.generate(20_000, seed=1, **case).Emission)))
+    quantum, classical = (binning.heights(predict(Law.of(engine=e, **case), "emissions"))[0] for e in ("aer", "markov"))
+    plots.steps(axes[0], binning, quantum, color=plots.QUANTUM, label="Quantum law")
+    plots.steps(axes[0], binning, classical, color=plots.CLASSICAL, linestyle="--", label="Classical chain")
+    plots.points(axes[0], binning, p, errors, label="20,000 shots of the circuit on Aer")
+    plots.points(axes[1], binning, p - quantum, errors)
+    plots.finish(axes)
+    return figure
+
+
+def convergence() -> Figure:
+    steps, size = [2, 5, 10, 24, 50, 100, 250, 500, 1000, 2500], 100_000
+    figure = Figure((13, 4.2), layout="constrained")
+    panels = figure.subplots(1, len(OBSERVABLES))
+    for engine, colour, label in ("exact", plots.QUANTUM, "Quantum"), ("markov", plots.CLASSICAL, "Classical"):
+        samples = (
+            qshower.generate(size, engine=engine, steps=n, initial="f1", seed=i)
+            for i, n in enumerate([*steps, "continuum"])
+        )
+        found = np.array([[(np.mean(x := f(e)), np.std(x) / size**0.5) for f in OBSERVABLES.values()] for e in samples])
+        for axes, name, (mean, error) in zip(panels, OBSERVABLES, found.transpose(1, 2, 0), strict=True):
+            axes.errorbar(steps, mean[:-1], error[:-1], fmt="o", color=colour, markersize=5, label=label)
+            axes.axhline(mean[-1], color=colour, linewidth=1, label=f"{label}, continuum")
+            axes.axhspan(mean[-1] - error[-1], mean[-1] + error[-1], color=colour, alpha=0.2, linewidth=0)
+            axes.set(xscale="log", xlabel="Steps $N$", ylabel=name)
+    panels[-1].legend(loc="lower right")
+    return figure
+
+
+if __name__ == "__main__":
+    (DOCS / "settings.md").write_text(settings_page(), "utf-8")
+    if "--plots" in sys.argv:
+        with plots.style():
+            for plot in emissions, convergence:
+                plot().savefig(DOCS / f"{plot.__name__}.png", dpi=100)
+        subprocess.run([sys.executable, DOCS.parent / "examples/jets.py", "200k", DOCS / "jet_mass.png"], check=True)
