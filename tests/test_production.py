@@ -4,6 +4,7 @@ import json
 import os
 import signal
 import subprocess
+from multiprocessing.connection import Connection
 from pathlib import Path
 
 import awkward as ak
@@ -13,6 +14,7 @@ from commands import start, wait_for
 from distributed import Client, LocalCluster
 from hard_files import IDS, write_lhe
 from outcomes import same_events
+from threadpoolctl import threadpool_info
 
 import hepmc_io
 import qshower
@@ -46,7 +48,7 @@ def written(at_least=1_000_000):
 
 
 def workers_of(process):
-    return [child for child in psutil.Process(process.pid).children() if "LokyProcess" in " ".join(child.cmdline())]
+    return [child for child in psutil.Process(process.pid).children() if "import serve" in " ".join(child.cmdline())]
 
 
 @pytest.mark.parametrize(
@@ -213,7 +215,7 @@ def test_a_killed_worker_leaves_no_gap(command, client, where):
 
 def test_a_task_that_always_kills_its_worker_is_an_error():
     with pytest.raises(qshower.RunError, match="died"):
-        list(Workers(2).map(lambda status: os._exit(status), [1]))
+        list(Workers(2).map(os._exit, [1]))
 
 
 def test_a_mistake_found_by_a_worker_is_reported_as_such(command):
@@ -221,11 +223,28 @@ def test_a_mistake_found_by_a_worker_is_reported_as_such(command):
     assert "event 1" in command.refusal(f"{SMALL} -j 2 -i hard.lhe -s {IDS} -o a.root")
 
 
-def test_workers_have_one_thread():
-    def threads(_):
-        import numpy  # noqa: F401
-        from threadpoolctl import threadpool_info
+def thread_counts(_):
+    return {pool["num_threads"] for pool in threadpool_info()}
 
-        return {pool["num_threads"] for pool in threadpool_info()}
 
-    assert list(Workers(2).map(threads, range(2))) == [{1}, {1}]
+def test_workers_have_one_thread(monkeypatch):
+    monkeypatch.setenv("OPENBLAS_NUM_THREADS", "2")
+    assert list(Workers(2).map(thread_counts, range(2))) == [{1}, {1}]
+
+
+def die_while_answering(path):
+    if not os.path.exists(path):
+        Path(path).touch()
+        send = Connection._send
+
+        def half(self, data):
+            send(self, data[: 1 << 20])
+            if len(data) > 1 << 20:
+                os._exit(1)
+
+        Connection._send = half
+    return bytes(8 << 20)
+
+
+def test_a_worker_that_dies_half_way_through_a_result_is_replaced():
+    assert [len(result) for result in Workers(2).map(die_while_answering, "abc")] == [8 << 20] * 3

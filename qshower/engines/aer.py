@@ -53,6 +53,7 @@ class AerEngine:
 
     def check(self, initial: Initial) -> None:
         check_circuit(self.model, self.algorithm, initial, engine="aer")
+        self.slow |= self.model.steps + len(initial) > 12
         if (
             initial
             and self.method == "statevector"

@@ -11,7 +11,7 @@ from hepmc_io.run import Run
 from hepmc_io.sinks import is_stream
 from hepmc_io.writing import Outputs
 from qshower.production.interrupts import Interrupted, Interrupts, StopFile
-from qshower.production.job import Job
+from qshower.production.job import Job, Task
 from qshower.tally import Tally
 
 if TYPE_CHECKING:
@@ -24,6 +24,13 @@ class Outcome:
     tally: Tally
     #: Parts that an earlier run had made.
     reused: int = 0
+
+
+def encoder(job: Job, stop: Interrupts | StopFile) -> Callable[[Task], tuple[list[Encoded], Tally]]:
+    """Makes a batch in this process. A signal waits for it, unless that could mean waiting in a device's queue."""
+    if isinstance(stop, Interrupts) and job.settings["Shower:engine"] != "ibm":
+        return stop.shielded(job.encoded)
+    return job.encoded
 
 
 def write_files(

@@ -50,12 +50,24 @@ class Interrupts:
                 raise Interrupted
             yield
         except Exception:
-            # Compiled code can turn our exception into another, and a signal to the group also ends our input.
+            # A library can turn our exception into another, and a signal to the group also ends our input.
             if self.signal:
                 raise Interrupted from None
             raise
         finally:
             self._allowed = False
+
+    def shielded(self, function: Callable[[Any], Any]) -> Callable[[Any], Any]:
+        """The function, left to finish. An exception in a callback from compiled code can crash the process."""
+
+        def call(argument: Any) -> Any:
+            allowed, self._allowed = self._allowed, False
+            try:
+                return function(argument)
+            finally:
+                self._allowed = allowed
+
+        return call
 
 
 @dataclass(frozen=True)

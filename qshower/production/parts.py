@@ -17,7 +17,7 @@ from typing import Any
 from hepmc_io.errors import FileError
 from hepmc_io.reading import read_runs
 from qshower.errors import UsageError
-from qshower.production.files import Outcome, write_files
+from qshower.production.files import Outcome, encoder, write_files
 from qshower.production.interrupts import Interrupted, Interrupts, StopFile
 from qshower.production.job import Job, Source, Task
 from qshower.production.manifest import Manifest, part_name
@@ -50,7 +50,7 @@ def _write_part(job: Job, stop: Interrupts | StopFile, part: Part) -> tuple[int,
         return part.index, None
     getattr(job.pipeline.engine, "usage", {}).clear()
     return part.index, write_files(
-        job, part.paths, map(job.encoded, part.tasks), stop, force=True, card=_card(job, part.index)
+        job, part.paths, map(encoder(job, stop), part.tasks), stop, force=True, card=_card(job, part.index)
     )
 
 

@@ -13,7 +13,7 @@ from typing import TYPE_CHECKING, Self
 from hepmc_io.formats import format_of
 from hepmc_io.sinks import STANDARD_OUTPUT, check_writable, is_stream
 from qshower.errors import UsageError
-from qshower.production.files import Outcome, write_files
+from qshower.production.files import Outcome, encoder, write_files
 from qshower.production.interrupts import Interrupts
 from qshower.production.job import DEFAULT_EVENTS, Source
 from qshower.production.manifest import PART, Manifest
@@ -79,14 +79,15 @@ class Runner:
         return hashlib.sha256("".join([text.header, *text.peek().texts]).encode()).hexdigest() if text else ""
 
     def write(self, interrupts: Interrupts, progress: Callable[[int], object] = int) -> Outcome:
-        # Aer holds Python's lock for a whole batch, which would keep a signal waiting for longer than it can.
+        # Aer cannot be stopped within a batch, but a process that runs it can.
         workers = replace(self.workers, separate=getattr(self.job.pipeline.engine, "slow", False))
         if self.parted:
             outcome = PartedRun(self.job, self.source, self.paths, self.manifest, force=self.force).run(
                 workers, interrupts, progress
             )
         else:
-            with contextlib.closing(workers.map(self.job.encoded, self.source.tasks(self.job))) as batches:
+            encode = encoder(self.job, interrupts) if workers.in_process else self.job.encoded
+            with contextlib.closing(workers.map(encode, self.source.tasks(self.job))) as batches:
                 outcome = write_files(self.job, self.paths, batches, interrupts, force=self.force, progress=progress)
         self.tally = outcome.tally
         if self.ibm and outcome.run.complete:

@@ -2,25 +2,18 @@
 
 from __future__ import annotations
 
-import contextlib
-import os
-import signal
-import threading
 import time
 from collections import deque
 from collections.abc import Callable, Generator, Iterable
-from concurrent.futures import BrokenExecutor
 from dataclasses import dataclass
 from typing import Any, TypeVar
 
 from qshower.errors import RunError, UsageError
-from qshower.interpreter import ONE_THREAD, tune_memory
+from qshower.production.processes import Processes
 
 Item = TypeVar("Item")
 Result = TypeVar("Result")
 
-#: Times in a row that a task may lose its worker.
-MAX_DEATHS = 3
 #: Seconds that a Dask scheduler may be without any worker.
 WORKER_TIMEOUT = 120.0
 
@@ -48,71 +41,17 @@ class Workers:
         if self.in_process:
             yield from map(function, items)
             return
-        pending: deque[tuple[Item, Any]] = deque()
-        pool = _Local(self.count, function) if self.client is None else _Dask(self.client, function)
+        pending: deque[Any] = deque()
+        pool = Processes(self.count, function) if self.client is None else _Dask(self.client, function)
         try:
             for item in items:
-                pending.append((item, pool.submit(item)))
+                pending.append(pool.submit(item))
                 while len(pending) > 2 * pool.size():
-                    yield pool.next_result(pending)
+                    yield pool.result(pending.popleft())
             while pending:
-                yield pool.next_result(pending)
+                yield pool.result(pending.popleft())
         finally:
             pool.close(pending)
-
-
-class _Local:
-    def __init__(self, count: int, function: Callable) -> None:
-        self.count, self.function = count, function
-        self._start()
-
-    def _start(self) -> None:
-        # loky's workers start afresh, without running the user's script again as multiprocessing's would.
-        from loky import ProcessPoolExecutor
-
-        self.executor = ProcessPoolExecutor(self.count, initializer=_follow, initargs=(os.getpid(),), env=ONE_THREAD)
-
-    def size(self) -> int:
-        return self.count
-
-    def submit(self, item: object) -> Any:
-        try:
-            return self.executor.submit(self.function, item)
-        except BrokenExecutor:
-            return None
-
-    def next_result(self, pending: deque) -> Any:
-        for _ in range(MAX_DEATHS + 1):
-            with contextlib.suppress(BrokenExecutor):
-                if (future := pending[0][1]) is not None:
-                    result = future.result()
-                    pending.popleft()
-                    return result
-            self.executor.shutdown(kill_workers=True)
-            self._start()
-            for i, (item, future) in enumerate(list(pending)):
-                if future is None or not future.done() or future.exception():
-                    pending[i] = item, self.submit(item)
-        raise RunError(f"a worker died {MAX_DEATHS + 1} times on the same events; it may be running out of memory")
-
-    def close(self, pending: deque) -> None:
-        self.executor.shutdown(kill_workers=True)
-
-
-def _follow(parent: int) -> None:
-    """Leave signals to the main process, and end when it does, even by SIGKILL."""
-    for number in signal.SIGINT, signal.SIGTERM:
-        signal.signal(number, signal.SIG_IGN)
-    # Nothing that a library prints may get among events on standard output.
-    os.dup2(2, 1)
-    tune_memory()
-
-    def watch() -> None:
-        while os.getppid() == parent:
-            time.sleep(0.2)
-        os._exit(1)
-
-    threading.Thread(target=watch, daemon=True).start()
 
 
 class _Dask:
@@ -134,13 +73,13 @@ class _Dask:
 
         return self.client.submit(_call, cloudpickle.dumps((self.function, item)), pure=False)
 
-    def next_result(self, pending: deque) -> Any:
+    def result(self, future: Any) -> Any:
         from distributed import CancelledError, KilledWorker
 
         seen = time.monotonic()
         while True:
             try:
-                result = pending[0][1].result(timeout=1)
+                return future.result(timeout=1)
             except KilledWorker:
                 raise RunError(
                     "several Dask workers died on the same events; they may be running out of memory"
@@ -151,12 +90,9 @@ class _Dask:
                 seen = time.monotonic() if self._threads() else seen
                 if time.monotonic() - seen > WORKER_TIMEOUT:
                     raise RunError(f"the Dask scheduler has had no worker for {WORKER_TIMEOUT:g} s") from None
-            else:
-                pending.popleft()
-                return result
 
-    def close(self, pending: deque) -> None:
-        for _, future in pending:
+    def close(self, futures: Iterable[Any]) -> None:
+        for future in futures:
             future.release()
 
 
