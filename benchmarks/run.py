@@ -161,15 +161,16 @@ def hard_events() -> Iterator[Row]:
 
 
 def workers() -> Iterator[Row]:
-    for what, options in (
-        ("`aer`, 12 steps, 30,000 events to ROOT", "Shower:steps=12 -n 30k -o a.root"),
-        ("`exact`, 24 steps, a million events to HepMC3", "Shower:steps=24 --engine exact -n 1M -o a.hepmc3"),
+    for what, events, options in (
+        ("`aer`, 5 steps, 150,000 events to ROOT", "150k", "Shower:steps=5 -o a.root"),
+        ("`exact`, 24 steps, 500,000 events to HepMC3", "500k", "Shower:steps=24 --engine exact -o a.hepmc3"),
     ):
-        one, two = seconds(
-            *(partial(command, f"run -q --force --seed 1 -s Process:initial=f1 {options} -j {j}") for j in (1, 2)),
-            rounds=2,
-        )
-        yield f"`-j 2` over `-j 1`, whole command: {what}", f"{one / two:.2f} ×", "1.7 ×"
+        # Two batches of one event start both workers, and do next to nothing else.
+        sizes = f"-n {events}", "-n 2 -s Main:eventsPerPart=1"
+        lines = [f"run -q --seed 1 -s Process:initial=f1 {options} {size} -j {j}" for j in (1, 2) for size in sizes]
+        one, start_one, two, start_two = seconds(*(partial(command, line) for line in lines), rounds=4)
+        figure = f"{(one - start_one) / (two - start_two):.2f} ×; with start-up, {one:.1f} s and {two:.1f} s"
+        yield f"Rate with `-j 2` over `-j 1`: {what}", figure, "1.7 ×"
 
 
 def memory() -> Iterator[Row]:
