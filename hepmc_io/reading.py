@@ -44,9 +44,8 @@ def read_runs(path: Path) -> list[Run]:
         return reader.read_runs(os.fspath(path))
 
 
-def iterate(path: Path) -> Iterator[tuple[Run, EventBatch]]:
-    """A file's events in batches, each with the run that made it."""
-    runs = read_runs(path)
+def iterate(path: Path, runs: list[Run]) -> Iterator[tuple[Run, EventBatch]]:
+    """A file's events in batches, each with the one of its `runs` that made it."""
     with _reader(os.fspath(path)) as reader:
         yield from reader.read_events(os.fspath(path), runs)
 
@@ -57,6 +56,5 @@ def read(path: Path) -> ak.Array:
     from hepmc_io.ntuple import no_events, to_awkward
 
     runs = read_runs(path)
-    with _reader(os.fspath(path)) as reader:
-        batches = [batch for _, batch in reader.read_events(os.fspath(path), runs)]
+    batches = [batch for _, batch in iterate(path, runs)]
     return to_awkward(EventBatch.concatenate(batches or [no_events(runs[0])]), runs[0])

@@ -22,7 +22,7 @@ def counted(**settings):
 
     run = qshower.Generator(**settings).write("counted.root", force=True)
     collection = Collection()
-    collection.add("", run, (batch for _, batch in iterate("counted.root")))
+    collection.add("", run, (batch for _, batch in iterate("counted.root", [run])))
     return collection.samples[0].counts
 
 
