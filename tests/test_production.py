@@ -41,10 +41,18 @@ def parts(pattern, count):
     return ak.concatenate([hepmc_io.read(pattern.format(part=k)) for k in range(count)])
 
 
-def written(at_least=1_000_000):
-    """Whether a run is well under way."""
-    sizes = [path.stat().st_size for path in Path().glob(".*.partial")]
-    return len(sizes) == 2 and min(sizes) > at_least
+def unfinished_sizes():
+    """A run first tries each name with an empty file, which may be gone again by the time it is looked at."""
+    try:
+        return [path.stat().st_size for path in Path().glob(".*.partial")]
+    except FileNotFoundError:
+        return []
+
+
+def written():
+    """Whether a run with two outputs is well under way."""
+    sizes = unfinished_sizes()
+    return len(sizes) == 2 and min(sizes) > 1_000_000
 
 
 def workers_of(process):
@@ -149,7 +157,7 @@ def test_a_signal_closes_valid_files(command, number, workers):
 def test_a_signal_ends_the_wait_for_a_fifo_s_reader():
     os.mkfifo("pipe")
     process = start(f"{ENDLESS} -o a.root pipe")
-    wait_for(lambda: list(Path().glob(".*.partial")), process)
+    wait_for(lambda: any(unfinished_sizes()), process)
     process.terminate()
     assert b"no file written" in process.communicate(timeout=120)[1]
     assert process.returncode == 143 and os.listdir() == ["pipe"]
