@@ -301,3 +301,32 @@ def test_our_own_output_can_be_showered_again(command, name):
     assert ak.array_equal(ak.sort(second.Initial.pdgId), ak.sort(first.Particle.pdgId))
     assert np.allclose(ak.sum(second.Particle, axis=1).mass, 1000)
     assert same_events(second, hepmc_io.read("b.lhe"))
+
+
+@pytest.mark.parametrize("leaking", [None, 5, 7])
+def test_a_decay_that_does_not_balance_takes_no_recoil(leaking):
+    """A dipole shower's branchings do not balance, so a boost of one would change the event's total momentum."""
+    rows = [
+        (2, -1, 0, 0, [0, 0, 100, 100]),
+        (-2, -1, 0, 0, [0, 0, -100, 100]),
+        (11, 1, 1, 2, [30, 0, 0, 30]),
+        (21, 1, 1, 2, [0, 40, 0, 40]),
+        (25, 2, 1, 2, [-30, -40, 0, 130]),
+        (22, 1, 5, 5, [0, 0, 20, 20]),
+        (23, 2, 5, 5, [-30, -40, -20, 110]),
+        (12, 1, 7, 7, [-15, -20, 0, 25]),
+        (1000022, 1, 7, 7, [-15, -20, -20, 85]),
+    ]
+    lines = []
+    for *integers, p in rows:
+        p = np.array(p) * (1.5 if integers[1:3] == [1, leaking] else 1)
+        lines.append(" ".join(map(str, [*integers, 0, 0, *p, mass(p), 0, 9])))
+    event = "\n".join(["<event>", "9 7 1 91 0.1 0.1", *lines, "</event>", ""])
+    Path("hard.lhe").write_text(HEADER + 50 * event + "</LesHouchesEvents>\n")
+    given = p4(p for p in next(iter(pylhe.LHEFile.fromfile("hard.lhe").events)).particles if p.status == 1)
+
+    particles = qshower.generate(input="hard.lhe", engine="exact", seed=1, **CODES).Particle
+    for k, name in enumerate(("px", "py", "pz", "energy")):
+        assert np.allclose(ak.sum(getattr(particles, name), axis=1), given[:, k].sum(), rtol=0, atol=1e-7)
+    assert ak.max(ak.num(particles)) > 5
+    assert ak.all(particles[particles.pdgId == 22].px == 0) == (leaking is not None)

@@ -16,6 +16,8 @@ from qshower.jit import kernel
 #: A particle's part: none; it recoils; it showers; it showers as a gun; it matches but has nothing to recoil on.
 OUTSIDE, SPECTATOR, SHOWERS, GUN, STRANDED = range(5)
 _FINAL = int(Status.FINAL)
+#: The share of its energy by which a vertex may be out of balance through rounding in a file.
+_ROUNDING = 1e-5
 
 
 @dataclass(frozen=True, eq=False)
@@ -54,8 +56,8 @@ def find_systems(record: Record, matches: np.ndarray) -> Systems:
 
 
 # What is known of each vertex: its numbers of particles in and out, one that enters it, the system of those that
-# leave it, whether anything after it merges, and its numbers of members and of matching members.
-_IN, _OUT, _ENTERING, _HOME, _MERGES, _MEMBERS, _MATCHING = range(7)
+# leave it, whether what follows it is tied to the rest of the event, and its numbers of members and of matching ones.
+_IN, _OUT, _ENTERING, _HOME, _TIED, _MEMBERS, _MATCHING = range(7)
 
 
 @kernel
@@ -80,20 +82,26 @@ def _find(
                 vertices[end[i], _ENTERING] = i
             if start[i] >= 0:
                 vertices[start[i], _OUT] += 1
+                for k in range(4):
+                    sums[start[i], k] += momentum[i, k]
         for v in range(count):
             before = start[vertices[v, _ENTERING]]
             copy = vertices[v, _IN] == 1 and vertices[v, _OUT] == 1
             vertices[v, _HOME] = vertices[before, _HOME] if copy and before >= 0 else v
-        # A particle whose descendants merge with others, as in hadronisation, cannot be boosted on its own.
+        # A particle cannot be boosted on its own if its descendants merge with others, as in hadronisation, or
+        # trade momentum with them, as in a dipole shower.
         for i in range(first, last):
             if end[i] >= 0 and vertices[end[i], _IN] > 1:
-                vertices[end[i], _MERGES] = 1
+                vertices[end[i], _TIED] = 1
                 if start[i] >= 0:
-                    vertices[start[i], _MERGES] = 1
+                    vertices[start[i], _TIED] = 1
         for v in range(count - 1, -1, -1):
-            before = start[vertices[v, _ENTERING]]
-            if vertices[v, _MERGES] and before >= 0:
-                vertices[before, _MERGES] = 1
+            i = vertices[v, _ENTERING]
+            for k in range(4):
+                vertices[v, _TIED] |= abs(sums[v, k] - momentum[i, k]) > _ROUNDING * momentum[i, 3]
+                sums[v, k] = 0.0
+            if vertices[v, _TIED] and start[i] >= 0:
+                vertices[start[i], _TIED] = 1
 
         for i in range(first, last):
             system[i] = parent[i] = -1
@@ -101,7 +109,7 @@ def _find(
                 continue
             if vertices[start[i], _IN] == 1:
                 parent[i] = vertices[start[i], _ENTERING] - first
-            decays = end[i] >= 0 and vertices[end[i], _OUT] > 1 and not vertices[end[i], _MERGES]
+            decays = end[i] >= 0 and vertices[end[i], _OUT] > 1 and not vertices[end[i], _TIED]
             if not decays and (end[i] >= 0 or status[i] != _FINAL):
                 continue
             v = system[i] = vertices[start[i], _HOME]
