@@ -45,12 +45,12 @@ def branches(batch: EventBatch, run: Run) -> dict[str, Any]:
 
 def to_awkward(batch: EventBatch, run: Run) -> ak.Array:
     """The events as one array, in which `Particle` behaves as a `vector` momentum."""
-    from vector.backends.awkward import behavior
+    from hepmc_io.behaviour import BEHAVIOUR
 
     columns = branches(batch, run)
     # `vector` takes the energy or the mass, and gives the other. A light particle's mass would be lost in rounding.
     columns["Particle"] = ak.with_name(ak.without_field(columns["Particle"], "energy"), "Momentum4D")
-    return ak.zip(columns, depth_limit=1, behavior=behavior)
+    return ak.zip(columns, depth_limit=1, behavior=BEHAVIOUR)
 
 
 def from_branches(arrays: Mapping[str, ak.Array] | ak.Array, run: Run) -> EventBatch:

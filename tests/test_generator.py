@@ -1,6 +1,9 @@
 """The Python interface."""
 
 import io
+import pickle
+import subprocess
+import sys
 
 import awkward as ak
 import numpy as np
@@ -33,6 +36,14 @@ def test_the_loop_gives_the_events_of_generate(tmp_path, capsys):
     assert not generator.next() and not generator.next()
     generator.stat()
     assert "Statistics" in capsys.readouterr().err
+
+
+def test_arrays_keep_their_momenta_in_another_process():
+    events = ak.concatenate([qshower.generate(20, engine="exact", seed=seed) for seed in (1, 2)])
+    code = "import pickle, sys; e = pickle.load(sys.stdin.buffer); pickle.dump((e, e.Particle.pt), sys.stdout.buffer)"
+    done = subprocess.run([sys.executable, "-c", code], input=pickle.dumps(events), capture_output=True, check=True)
+    returned, pt = pickle.loads(done.stdout)
+    assert same_events(returned, events) and pt.tolist() == events.Particle.pt.tolist()
 
 
 def test_events_from_the_loop_can_be_written_by_pyhepmc():
