@@ -35,13 +35,20 @@ class Histories(Columns):
 
     @classmethod
     def from_counts(
-        cls, counts: np.ndarray, step: np.ndarray, emitter: np.ndarray, flavour: np.ndarray, *, initial: int
+        cls,
+        counts: np.ndarray,
+        step: np.ndarray,
+        emitter: np.ndarray,
+        flavour: np.ndarray,
+        *,
+        initial: int,
+        theta: np.ndarray | None = None,
     ) -> Histories:
         """From each event's number of branchings, and flat arrays that may be longer than they need be."""
         offsets, final = offsets_of(counts), offsets_of(counts + initial)
-        return cls(
-            Branchings(offsets, step[: offsets[-1]], emitter[: offsets[-1]]), Flavours(final, flavour[: final[-1]])
-        )
+        used = slice(offsets[-1])
+        branchings = Branchings(offsets, step[used], emitter[used], None if theta is None else theta[used])
+        return cls(branchings, Flavours(final, flavour[: final[-1]]))
 
     @classmethod
     def filled_by(cls, fill: Callable[..., None], events: int, *, steps: int, initial: int) -> Histories:

@@ -13,12 +13,11 @@ from __future__ import annotations
 
 import numpy as np
 
-from hepmc_io.columns import offsets_of
 from qshower.engines.evolution import Evolution, evolution_of, largest_rates, mean_multiplicity
 from qshower.engines.limits import MAX_MULTIPLICITY, batch_size_for, check_initial
 from qshower.errors import UsageError
 from qshower.flavours import PHI, Initial
-from qshower.histories import Branchings, Flavours, Histories
+from qshower.histories import Flavours, Histories
 from qshower.jit import kernel, leaf
 from qshower.model import Model
 
@@ -55,10 +54,9 @@ class ContinuumEngine:
             if _sample(self.evolution, self.bounds, start, np.random.default_rng(seed), counts, time, emitter, flavour):
                 break
             room *= 2
-        offsets, final = offsets_of(counts), offsets_of(counts + len(initial))
-        total = offsets[-1]
-        branchings = Branchings(offsets, np.full(total, -1, np.int32), emitter[:total], np.exp(-time[:total]))
-        return Histories(branchings, Flavours(final, flavour[: final[-1]]))
+        theta = np.exp(-time[: counts.sum()])
+        step = np.full(len(theta), -1, np.int32)
+        return Histories.from_counts(counts, step, emitter, flavour, initial=len(initial), theta=theta)
 
 
 def log_likelihood(evolution: Evolution, initial: Flavours, histories: Histories) -> np.ndarray:
