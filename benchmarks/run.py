@@ -174,11 +174,12 @@ def workers() -> Iterator[Row]:
 
 
 def memory() -> Iterator[Row]:
-    for j in 1, 2:
-        line = f"run -q --seed 1 --force --engine exact -s Process:initial=f1 Shower:steps=24 -j {j} -o a.root"
+    # HepMC3 goes to standard output and is thrown away, since 10⁷ events are many gigabytes.
+    for format, output, j in ("ROOT", "a.root", 1), ("ROOT", "a.root", 2), ("HepMC3", "-", 2):
+        line = f"run -q --seed 1 --force --engine exact -s Process:initial=f1 Shower:steps=24 -j {j} -o {output}"
         small, large = (command(f"{line} -n {n}")[1] for n in ("1M", "10M"))
         figure = f"{small:.0f} and {large:.0f} MB ({large / small - 1:+.0%})"
-        yield f"Largest process for 10⁶ and 10⁷ events to ROOT, `-j {j}`", figure, "1 GB, +20%"
+        yield f"Largest process for 10⁶ and 10⁷ events to {format}, `-j {j}`", figure, "1 GB, +20%"
 
 
 def device() -> Iterator[Row]:
