@@ -101,10 +101,9 @@ def samplers() -> Iterator[Row]:
 
 def formats() -> Iterator[Row]:
     case = {"engine": "exact", "steps": 24}
-    rates = {}
     for name in "root", "parquet", "hepmc3", "hepmc3.zst", "hepmc3.gz":
-        rates[name] = rate(30_000 if "hepmc" in name else 500_000, f"a.{name}", **case)
-        yield f"`exact`, 24 steps, to `.{name}`", f"{rates[name]:,.0f} events/s", "100,000" if name == "root" else ""
+        found = rate(30_000 if "hepmc" in name else 500_000, f"a.{name}", **case)
+        yield f"`exact`, 24 steps, to `.{name}`", f"{found:,.0f} events/s", "100,000" if name == "root" else ""
     yield "The same to `.hepmc2`", f"{rate(10_000, 'a.hepmc2', **case):,.0f} events/s", ""
     yield "From f1 f1bar to `.lhe`", f"{rate(10_000, 'a.lhe', initial='f1,f1bar', **case):,.0f} events/s", ""
     ours, bare = seconds(job(20_000, "a.hepmc3", **case), _bare_pyhepmc(20_000), rounds=15)

@@ -76,8 +76,8 @@ def events(batch: EventBatch, run: Run) -> tuple[list[bytes], bytes]:
         return b"".join(parts)
 
     last = len(batch) - 1
-    pieces = (text_of(range(start, min(start + _AT_ONCE, last))) for start in range(0, last, _AT_ONCE))
-    return list(pieces), text_of(range(last, last + 1))
+    pieces = [text_of(range(start, min(start + _AT_ONCE, last))) for start in range(0, last, _AT_ONCE)]
+    return pieces, text_of(range(last, last + 1))
 
 
 def summary(run: Run) -> list[tuple[str, str]]:

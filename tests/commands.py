@@ -50,6 +50,13 @@ def argv(line):
     return [sys.executable, "-m", "qshower", *shlex.split(line)]
 
 
+def run(*words, **options):
+    """Another program, which must succeed."""
+    done = subprocess.run(list(map(str, words)), capture_output=True, text=True, **options)
+    assert done.returncode == 0, done.stdout + done.stderr
+    return done
+
+
 def start(line, **options):
     return subprocess.Popen(argv(line), **{"stderr": subprocess.PIPE, **options})
 

@@ -4,11 +4,11 @@ import importlib.util
 import json
 import os
 import re
-import subprocess
 import sys
 from pathlib import Path
 
 import awkward as ak
+import commands
 import numpy as np
 import pytest
 from hard_files import IDS, lhe_text, write_lhe
@@ -60,10 +60,7 @@ def test_long_histories_keep_to_the_rules():
 def in_own_process(script, *arguments):
     """Each consumer brings its own copy of HepMC3 or of a C++ runtime, which must not meet pyhepmc's."""
     libraries = {"LD_LIBRARY_PATH": f"{sys.prefix}/lib:{sys.prefix}/lib64"}
-    done = subprocess.run(
-        [sys.executable, "-c", script, *arguments], env=os.environ | libraries, capture_output=True, text=True
-    )
-    assert done.returncode == 0, done.stderr
+    done = commands.run(sys.executable, "-c", script, *arguments, env=os.environ | libraries)
     return json.loads(done.stdout.splitlines()[-1]), done.stdout + done.stderr
 
 
@@ -138,7 +135,7 @@ def test_hadd_then_info_and_validation(command, flags):
     for name, options in ("a", "--seed 1"), ("b", "--seed 2"), ("c", f"--seed 3 -s Couplings:g12=0.5 '{table}'"):
         command(f"run -n 3000 --engine exact {options} -o {name}.root")
     hadd = Path(importlib.util.find_spec("ROOT").origin).parent / "bin" / "hadd"
-    subprocess.run([hadd, flags, "all.root", "a.root", "b.root", "c.root"], check=True, capture_output=True)
+    commands.run(hadd, flags, "all.root", "a.root", "b.root", "c.root")
     assert hepmc_io.read_runs("all.root") == [hepmc_io.read_runs(f"{name}.root")[0] for name in "abc"]
     cards = "[run.GetLeaf('card').GetValueString() for run in file['Runs']]"
     script = f"import json, ROOT; file = ROOT.TFile('all.root'); print(json.dumps({cards}))"

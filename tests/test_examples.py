@@ -1,20 +1,17 @@
 import re
-import subprocess
 import sys
 from pathlib import Path
 
 import awkward as ak
 import pytest
-from commands import ROOT
+from commands import ROOT, run
 
 import hepmc_io
 from validation import Law, predict, validate
 
 
 def example(name, *arguments):
-    done = subprocess.run([sys.executable, ROOT / "examples" / name, *arguments], capture_output=True, text=True)
-    assert done.returncode == 0, done.stderr
-    return done.stdout
+    return run(sys.executable, ROOT / "examples" / name, *arguments).stdout
 
 
 def numbers(pattern, text):

@@ -1,29 +1,22 @@
 """The main job, from an installed copy that knows nothing of the checkout."""
 
 import shutil
-import subprocess
 import sys
 from pathlib import Path
 
 import pytest
-from commands import ROOT
+from commands import ROOT, run
 
 import hepmc_io
 
 pytestmark = pytest.mark.install
 
 
-def run(*words, **options):
-    done = subprocess.run(list(map(str, words)), capture_output=True, text=True, **options)
-    assert done.returncode == 0, done.stdout + done.stderr
-    return done.stdout
-
-
 @pytest.fixture
 def source(tmp_path):
     """A repository of the files as they are now, committed or not."""
     copy = tmp_path / "source"
-    for name in run("git", "ls-files", "--cached", "--others", "--exclude-standard", cwd=ROOT).splitlines():
+    for name in run("git", "ls-files", "--cached", "--others", "--exclude-standard", cwd=ROOT).stdout.splitlines():
         if (ROOT / name).exists():
             (copy / name).parent.mkdir(parents=True, exist_ok=True)
             shutil.copy(ROOT / name, copy / name)
@@ -51,4 +44,4 @@ def test_an_installed_copy_runs_the_main_job(source, route):
 def test_make_events_on_a_fresh_clone(source):
     run("make", "events", "EVENTS=300", "VENV=.venv", f"PYTHON={sys.executable}", cwd=source)
     assert len(hepmc_io.read(source / "events.root")) == len(hepmc_io.read(source / "events.hepmc3")) == 300
-    assert run("git", "status", "--porcelain", cwd=source) == ""
+    assert run("git", "status", "--porcelain", cwd=source).stdout == ""
