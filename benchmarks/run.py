@@ -17,7 +17,7 @@ from functools import partial
 from importlib.metadata import version
 from pathlib import Path
 
-from qshower.interpreter import ONE_THREAD
+from qshower.runtime.interpreter import ONE_THREAD
 
 os.environ.update(ONE_THREAD)
 
@@ -29,7 +29,7 @@ from measures import command, job, pythia, rate, seconds
 
 import qshower
 import validation
-from hepmc_io.genevent import GenEventMaker
+from hepmc_io.hepmc.genevent import GenEventMaker
 from qshower.circuits import build
 from qshower.circuits.resources import count_resources
 from qshower.engines.exact import ExactEngine

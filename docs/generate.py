@@ -12,7 +12,8 @@ from matplotlib.figure import Figure
 
 import qshower
 from qshower.settings.declarations import SETTINGS
-from validation import Counts, Law, plots, predict
+from validation import Counts, Law, predict
+from validation.report import plots
 
 DOCS = Path(__file__).resolve().parent
 TABLE_HEAD = "| Key | Default | Takes | Meaning |\n| --- | --- | --- | --- |\n"

@@ -11,7 +11,7 @@ from vector import MomentumObject4D
 if TYPE_CHECKING:
     import pyhepmc
 
-    from hepmc_io.genevent import GenEventMaker
+    from hepmc_io.hepmc.genevent import GenEventMaker
 
 
 class Particle(MomentumObject4D):

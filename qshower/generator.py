@@ -93,8 +93,8 @@ class Generator:
 
     def generate(self, *, input: Path | None = None, workers: int = 1, client: Any = None) -> ak.Array:
         """A whole run, as an awkward array. `client` is a Dask client."""
-        from hepmc_io.events import EventBatch
-        from hepmc_io.ntuple import no_events, to_awkward
+        from hepmc_io.ntuple.branches import no_events, to_awkward
+        from hepmc_io.record.events import EventBatch
 
         began = time.perf_counter()
         with self._start(input=input, workers=workers, client=client) as runner:
@@ -134,20 +134,20 @@ class Generator:
 
     def stat(self) -> None:
         """Print the statistics of the latest run to standard error."""
-        from qshower.tally import statistics
+        from qshower.shower.tally import statistics
 
         if self._plugin:
             run, tally, seconds = self._plugin.run, self._plugin.tally, self._plugin.seconds
         elif self._runner:
             tally, seconds = self._runner.tally, self._seconds
-            run = self._runner.job.summary(tally, complete=False)
+            run = tally.summarise(self._runner.job.run, complete=False)
         else:
             raise UsageError("there are no statistics before init()")
         print(statistics(run, tally, len(Settings(run.card)["Weights:variations"]), seconds), end="", file=sys.stderr)
 
 
 def _events_of(runner: Runner) -> Iterator[Event]:
-    from hepmc_io.genevent import GenEventMaker
+    from hepmc_io.hepmc.genevent import GenEventMaker
     from qshower.event import Event
 
     with runner:

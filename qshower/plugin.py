@@ -10,26 +10,27 @@ from dataclasses import replace
 import numpy as np
 import pyhepmc
 
-from hepmc_io.events import HardEvents
-from hepmc_io.genevent import GenEventMaker, given_run, hard_events, weight_order
+from hepmc_io.hepmc.genevent import GenEventMaker, given_run, hard_events, weight_order
+from hepmc_io.record.events import HardEvents
 from qshower.engines.stock import Stock
 from qshower.errors import RunError, UsageError
-from qshower.pipeline import Pipeline
 from qshower.production.job import describe
 from qshower.settings import Settings
-from qshower.tally import Tally
+from qshower.shower.pipeline import Pipeline
+from qshower.shower.tally import Tally
 
 _BATCH = 500
 
 
 class Plugin:
     def __init__(self, settings: Settings) -> None:
-        if settings["Shower:engine"] == "ibm":
+        self.settings = settings.resolved()
+        self.pipeline = Pipeline(self.settings)
+        if self.pipeline.engine.queues:
+            self.pipeline.engine.close()
             raise UsageError(
                 "Generator.shower would queue a job for every few events; write them to a file, and give that as input"
             )
-        self.settings = settings.resolved()
-        self.pipeline = Pipeline(self.settings)
         self.pipeline.engine.check(())
         # One event at a time would pay for a whole run of the circuit each time.
         self.stock = Stock(self.pipeline.engine)

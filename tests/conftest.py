@@ -6,7 +6,7 @@ from pathlib import Path
 import pytest
 from hypothesis import HealthCheck, settings
 
-from qshower.interpreter import ONE_THREAD
+from qshower.runtime.interpreter import ONE_THREAD
 
 os.environ.update(ONE_THREAD)
 for name in [name for name in os.environ if name.startswith("QISKIT_IBM")]:

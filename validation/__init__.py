@@ -8,10 +8,10 @@ from typing import TYPE_CHECKING, Any
 if TYPE_CHECKING:
     from validation.law import Intractable as Intractable
     from validation.law import Law as Law
-    from validation.paper import reproduce_paper as reproduce_paper
-    from validation.predictions import predict as predict
-    from validation.predictions import theta_max_density as theta_max_density
-    from validation.report import validate as validate
+    from validation.references.predictions import predict as predict
+    from validation.references.predictions import theta_max_density as theta_max_density
+    from validation.report.files import validate as validate
+    from validation.report.paper import reproduce_paper as reproduce_paper
     from validation.statistics import Counts as Counts
     from validation.statistics import goodness_of_fit as goodness_of_fit
     from validation.statistics import two_sample as two_sample
@@ -24,11 +24,11 @@ _MODULES = {
     "Law": "law",
     "Verdict": "verdict",
     "goodness_of_fit": "statistics",
-    "predict": "predictions",
-    "reproduce_paper": "paper",
-    "theta_max_density": "predictions",
+    "predict": "references.predictions",
+    "reproduce_paper": "report.paper",
+    "theta_max_density": "references.predictions",
     "two_sample": "statistics",
-    "validate": "report",
+    "validate": "report.files",
 }
 __all__ = list(_MODULES)
 

@@ -4,8 +4,8 @@ from __future__ import annotations
 
 from qshower.circuits.dynamic import DynamicCircuit, build_dynamic
 from qshower.circuits.static import StaticCircuit, build_static
-from qshower.flavours import Initial
-from qshower.model import Model
+from qshower.model.couplings import Model
+from qshower.model.flavours import Initial
 
 Program = DynamicCircuit | StaticCircuit
 

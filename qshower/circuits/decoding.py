@@ -9,8 +9,8 @@ import numpy as np
 
 from qshower.circuits.dynamic import DynamicCircuit
 from qshower.circuits.static import StaticCircuit
-from qshower.flavours import PHI, Initial
-from qshower.histories import EMPTY, Histories
+from qshower.model.flavours import PHI, Initial
+from qshower.model.histories import EMPTY, Histories
 
 _SCALAR, _NOTHING = -1, -2
 

@@ -19,8 +19,8 @@ from qiskit.circuit.library import CXGate, RYGate, ZGate
 from qshower.circuits.counter import Counter
 from qshower.circuits.gates import MultiplexedRy, angle_for, share
 from qshower.circuits.logic import Condition, FeedForward, all_of, any_of, negate
-from qshower.flavours import F2, PHI, Initial
-from qshower.model import Model
+from qshower.model.couplings import Model
+from qshower.model.flavours import F2, PHI, Initial
 
 
 @dataclass

@@ -14,8 +14,8 @@ from qshower.circuits import StaticCircuit, build
 from qshower.circuits.gates import MultiplexedRy
 from qshower.circuits.resources import decomposed
 from qshower.errors import UsageError
-from qshower.flavours import Initial
-from qshower.model import Model
+from qshower.model.couplings import Model
+from qshower.model.flavours import Initial
 
 #: Up to here, exports have the form that IBM's devices take. Beyond, they keep their tallies with `store`.
 SPELLED_OUT_STEPS = 8

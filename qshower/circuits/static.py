@@ -17,8 +17,8 @@ import numpy as np
 from qiskit.circuit import ClassicalRegister, Gate, QuantumCircuit, QuantumRegister, Qubit
 
 from qshower.circuits.gates import MultiplexedRy, angle_for, flip, rotate_by_case, share
-from qshower.flavours import F2, PHI, Initial
-from qshower.model import Model
+from qshower.model.couplings import Model
+from qshower.model.flavours import F2, PHI, Initial
 
 
 class Slot(NamedTuple):

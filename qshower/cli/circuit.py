@@ -7,7 +7,7 @@ import json
 import sys
 from dataclasses import asdict
 
-from hepmc_io.sinks import check_writable, write_whole
+from hepmc_io.streams.sinks import check_writable, write_whole
 from qshower.circuits import build, export
 from qshower.circuits.resources import count_resources
 from qshower.engines.limits import check_circuit

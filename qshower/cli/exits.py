@@ -11,7 +11,7 @@ from typing import NoReturn
 
 from hepmc_io.errors import FileError
 from qshower.errors import RunError, UsageError
-from qshower.interpreter import ONE_THREAD, tune_memory
+from qshower.runtime.interpreter import ONE_THREAD, tune_memory
 
 
 class Parser(argparse.ArgumentParser):

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import argparse
 
-from hepmc_io.reading import read_runs
+from hepmc_io.files.reading import read_runs
 from hepmc_io.run import Run
 from qshower.settings import Settings
 

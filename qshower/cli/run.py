@@ -13,7 +13,7 @@ from qshower.production.interrupts import Interrupted, Interrupts
 from qshower.production.runner import Runner
 from qshower.production.workers import Workers, connect
 from qshower.settings import Settings
-from qshower.tally import statistics
+from qshower.shower.tally import statistics
 from qshower.version import __version__
 
 
@@ -36,10 +36,8 @@ def main(settings: Settings, arguments: argparse.Namespace) -> int:
             )
         )
         if arguments.dry_run:
-            if runner.ibm:
-                from qshower.ibm.plan import plan
-
-                print(plan(runner.ibm, runner.job, runner.source))
+            if plan := runner.plan():
+                print(plan)
             log("Dry run: the settings are valid, and nothing was submitted or written.")
             return 0
 
@@ -57,7 +55,10 @@ def main(settings: Settings, arguments: argparse.Namespace) -> int:
             with interrupts, bar:
                 outcome = runner.write(interrupts, bar.update)
         except Interrupted:
-            log("Interrupted, with no file written." + (" The same command collects the jobs." if runner.ibm else ""))
+            log(
+                "Interrupted, with no file written."
+                + (" The same command collects the jobs." if runner.engine.queues else "")
+            )
         else:
             if outcome.run.complete or interrupts.signal:
                 log(

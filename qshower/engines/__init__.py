@@ -2,20 +2,62 @@
 
 from __future__ import annotations
 
-from typing import TYPE_CHECKING, Protocol
+from collections.abc import Callable, Iterable
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, Any, Protocol
 
 if TYPE_CHECKING:
     import numpy as np
 
-    from qshower.flavours import Initial
-    from qshower.histories import Histories
-    from qshower.model import Model
-    from qshower.settings import Settings
+    from qshower.model.flavours import Initial
+    from qshower.model.histories import Histories
+
+
+@dataclass(frozen=True)
+class Usage:
+    """What was asked of a device."""
+
+    device: str = ""
+    job_ids: tuple[str, ...] = ()
+    shots: int = 0
+    impossible_shots: int = 0
+
+    def __add__(self, other: Usage) -> Usage:
+        return Usage(
+            other.device or self.device,
+            self.job_ids + other.job_ids,
+            self.shots + other.shots,
+            self.impossible_shots + other.impossible_shots,
+        )
+
+
+@dataclass(frozen=True)
+class Context:
+    """What an engine may know of its run, beyond the settings."""
+
+    #: The run's first output file, beside which an engine may keep a record of its own.
+    output: str | None = None
+    log: Callable[[str], object] = str
+    dry_run: bool = False
+    #: The user's own Qiskit sampler.
+    sampler: Any = None
 
 
 class Engine(Protocol):
+    """An engine derives from this class, whose defaults are those of one that is quick, local and without state."""
+
     #: Events in one batch. Batches are seeded separately, so this may depend on the settings alone.
     batch_size: int
+    #: Its events follow the classical chain, not the quantum law.
+    classical: bool = False
+    #: Its events follow no known law.
+    noisy: bool = False
+    #: Other processes can make the same engine from the card, and share the work.
+    shareable: bool = True
+    #: A batch can take more than a few seconds, and cannot be stopped but by ending its process.
+    slow: bool = False
+    #: It waits in a queue and keeps its results on disk. A signal stops it at once, and the same command resumes.
+    queues: bool = False
 
     def check(self, initial: Initial) -> None:
         """Raise `UsageError` if a shower from these particles is beyond the engine."""
@@ -23,22 +65,26 @@ class Engine(Protocol):
     def sample(self, initial: Initial, events: int, rng: np.random.Generator) -> Histories:
         """Independent showers from these particles, in no particular order."""
 
+    def take_usage(self) -> Usage:
+        """What has been asked of a device since the last call."""
+        return Usage()
 
-def local_engine(settings: Settings, model: Model) -> Engine:
-    """The engine that the settings name, if it is not `ibm`. Each is imported only when it is asked for."""
-    name = settings["Shower:engine"]
-    if name == "aer":
-        from qshower.engines.aer import AerEngine
+    def plan(self, requests: Iterable[tuple[Initial, int]]) -> str:
+        """For a dry run: what these calls of `sample` would submit."""
+        return ""
 
-        return AerEngine(model, settings["Circuit:algorithm"], settings["Aer:method"])
-    if model.continuum:
-        from qshower.engines.continuum import ContinuumEngine
+    def unfinished_seed(self) -> int | None:
+        """The seed of an interrupted run that this one carries on."""
+        return None
 
-        return ContinuumEngine(model, classical=name == "markov")
-    if name == "markov":
-        from qshower.engines.markov import MarkovEngine
+    def begin(self, drawn_seed: int | None) -> None:
+        """The run is about to start. `drawn_seed` is its seed, unless the user chose that."""
+        return
 
-        return MarkovEngine(model)
-    from qshower.engines.exact import ExactEngine
+    def finish(self) -> None:
+        """The run is complete."""
+        return
 
-    return ExactEngine(model)
+    def close(self) -> None:
+        """The run has ended, complete or not."""
+        return

@@ -9,11 +9,12 @@ from qiskit_aer import AerSimulator
 from qshower.circuits import Program, build
 from qshower.circuits.decoding import decode
 from qshower.circuits.gates import for_aer
+from qshower.engines import Engine
 from qshower.engines.limits import check_circuit
 from qshower.errors import RunError, UsageError
-from qshower.flavours import Initial
-from qshower.histories import Histories
-from qshower.model import Model
+from qshower.model.couplings import Model
+from qshower.model.flavours import Initial
+from qshower.model.histories import Histories
 
 MAX_STATEVECTOR_QUBITS = 26
 
@@ -39,7 +40,7 @@ def run_on_aer(
     return bits[rng.permutation(shots), : circuit.num_clbits]
 
 
-class AerEngine:
+class AerEngine(Engine):
     def __init__(self, model: Model, algorithm: str, method: str) -> None:
         self.model, self.algorithm, self.method = model, algorithm, method
         self._programs: dict[Initial, tuple[Program, QuantumCircuit]] = {}

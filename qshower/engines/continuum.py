@@ -13,20 +13,22 @@ from __future__ import annotations
 
 import numpy as np
 
+from qshower.engines import Engine
 from qshower.engines.evolution import Evolution, evolution_of, largest_rates, mean_multiplicity
 from qshower.engines.limits import MAX_MULTIPLICITY, batch_size_for, check_initial
 from qshower.errors import UsageError
-from qshower.flavours import PHI, Initial
-from qshower.histories import Flavours, Histories
-from qshower.jit import kernel, leaf
-from qshower.model import Model
+from qshower.model.couplings import Model
+from qshower.model.flavours import PHI, Initial
+from qshower.model.histories import Flavours, Histories
+from qshower.runtime.jit import kernel, leaf
 
 #: A 2 × 2 matrix by rows. Tuples stay in registers, where arrays would be allocated.
 Matrix = tuple[float, float, float, float]
 
 
-class ContinuumEngine:
+class ContinuumEngine(Engine):
     def __init__(self, model: Model, *, classical: bool) -> None:
+        self.classical = classical
         self.evolution = evolution_of(model, classical=classical)
         self.bounds = largest_rates(model)
         self.multiplicity = mean_multiplicity(self.evolution)

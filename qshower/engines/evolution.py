@@ -9,7 +9,7 @@ import numpy as np
 from scipy.linalg import expm
 
 from qshower.errors import UsageError
-from qshower.model import Model
+from qshower.model.couplings import Model
 
 #: The propagator over a cell is a Taylor series. With ‖A‖ × width ≤ 1/2, these terms reach double precision.
 _TERMS = 20

@@ -17,12 +17,13 @@ from typing import NamedTuple
 
 import numpy as np
 
+from qshower.engines import Engine
 from qshower.engines.limits import batch_size_for, check_initial
 from qshower.errors import UsageError
-from qshower.flavours import PHI, Initial
-from qshower.histories import Histories
-from qshower.jit import kernel
-from qshower.model import Model, rotation
+from qshower.model.couplings import Model, rotation
+from qshower.model.flavours import PHI, Initial
+from qshower.model.histories import Histories
+from qshower.runtime.jit import kernel
 
 
 class _Tables(NamedTuple):
@@ -40,7 +41,7 @@ class _Tables(NamedTuple):
     overlap: np.ndarray
 
 
-class ExactEngine:
+class ExactEngine(Engine):
     def __init__(self, model: Model) -> None:
         if not model.fixed_basis:
             raise UsageError(

@@ -3,8 +3,8 @@
 from __future__ import annotations
 
 from qshower.errors import UsageError
-from qshower.flavours import Initial
-from qshower.model import Model
+from qshower.model.couplings import Model
+from qshower.model.flavours import Initial
 
 MAX_INITIAL = 100
 #: The mean number of particles from one event in the continuum.

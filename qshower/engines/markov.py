@@ -6,14 +6,17 @@ from functools import partial
 
 import numpy as np
 
+from qshower.engines import Engine
 from qshower.engines.limits import batch_size_for, check_initial
-from qshower.flavours import PHI, Initial
-from qshower.histories import Histories
-from qshower.jit import kernel
-from qshower.model import Model
+from qshower.model.couplings import Model
+from qshower.model.flavours import PHI, Initial
+from qshower.model.histories import Histories
+from qshower.runtime.jit import kernel
 
 
-class MarkovEngine:
+class MarkovEngine(Engine):
+    classical = True
+
     def __init__(self, model: Model) -> None:
         self.batch_size = batch_size_for(model.steps)
         squares = model.c * model.couplings**2

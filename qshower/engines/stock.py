@@ -5,11 +5,11 @@ from __future__ import annotations
 import numpy as np
 
 from qshower.engines import Engine
-from qshower.flavours import Initial
-from qshower.histories import Histories
+from qshower.model.flavours import Initial
+from qshower.model.histories import Histories
 
 
-class Stock:
+class Stock(Engine):
     """An engine that samples ahead, twice as far each time. Every history is handed out once."""
 
     def __init__(self, engine: Engine) -> None:

@@ -11,14 +11,14 @@ from typing import NamedTuple
 
 import numpy as np
 
-from hepmc_io.columns import Jagged, offsets_of
-from hepmc_io.events import Emissions, Particles, Record, Status
-from qshower.flavours import PHI
-from qshower.histories import Histories
-from qshower.jit import kernel, leaf
+from hepmc_io.record.columns import Jagged, offsets_of
+from hepmc_io.record.events import Emissions, Particles, Record, Status
 from qshower.kinematics.systems import GUN, SHOWERS, Systems
-from qshower.model import Model
-from qshower.species import Species
+from qshower.model.couplings import Model
+from qshower.model.flavours import PHI
+from qshower.model.histories import Histories
+from qshower.model.species import Species
+from qshower.runtime.jit import kernel, leaf
 
 FourVector = tuple[float, float, float, float]
 _FINAL = int(Status.FINAL)

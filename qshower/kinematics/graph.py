@@ -6,8 +6,8 @@ from dataclasses import replace
 
 import numpy as np
 
-from hepmc_io.events import Record
-from qshower.jit import kernel
+from hepmc_io.record.events import Record
+from qshower.runtime.jit import kernel
 
 
 def causal_order(record: Record) -> tuple[Record, np.ndarray, int]:

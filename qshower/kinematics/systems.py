@@ -9,9 +9,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from hepmc_io.columns import Jagged
-from hepmc_io.events import Record, Status
-from qshower.jit import kernel
+from hepmc_io.record.columns import Jagged
+from hepmc_io.record.events import Record, Status
+from qshower.runtime.jit import kernel
 
 #: A particle's part: none; it recoils; it showers; it showers as a gun; it matches but has nothing to recoil on.
 OUTSIDE, SPECTATOR, SHOWERS, GUN, STRANDED = range(5)

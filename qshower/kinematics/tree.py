@@ -4,14 +4,14 @@ from __future__ import annotations
 
 import numpy as np
 
-from hepmc_io.columns import offsets_of
-from hepmc_io.events import Attribute, HardEvents, Record, Status, attribute_column
-from qshower.flavours import PHI
-from qshower.jit import kernel
+from hepmc_io.record.columns import offsets_of
+from hepmc_io.record.events import Attribute, HardEvents, Record, Status, attribute_column
 from qshower.kinematics.branching import Showered
 from qshower.kinematics.graph import causal_order
 from qshower.kinematics.systems import GUN, SPECTATOR, Systems
-from qshower.species import Species
+from qshower.model.flavours import PHI
+from qshower.model.species import Species
+from qshower.runtime.jit import kernel
 
 _FINAL, _OUTGOING, _SHOWERING = int(Status.FINAL), int(Status.OUTGOING), int(Status.SHOWERING)
 _QUARKS = 8

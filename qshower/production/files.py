@@ -7,15 +7,15 @@ from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, replace
 from typing import TYPE_CHECKING
 
+from hepmc_io.files.writing import Outputs
 from hepmc_io.run import Run
-from hepmc_io.sinks import is_stream
-from hepmc_io.writing import Outputs
+from hepmc_io.streams.sinks import is_stream
 from qshower.production.interrupts import Interrupted, Interrupts, StopFile
 from qshower.production.job import Job, Task
-from qshower.tally import Tally
+from qshower.shower.tally import Tally
 
 if TYPE_CHECKING:
-    from hepmc_io.formats import Encoded
+    from hepmc_io.files.formats import Encoded
 
 
 @dataclass(frozen=True)
@@ -28,7 +28,7 @@ class Outcome:
 
 def encoder(job: Job, stop: Interrupts | StopFile) -> Callable[[Task], tuple[list[Encoded], Tally]]:
     """Makes a batch in this process. A signal waits for it, unless that could mean waiting in a device's queue."""
-    if isinstance(stop, Interrupts) and job.settings["Shower:engine"] != "ibm":
+    if isinstance(stop, Interrupts) and not job.pipeline.engine.queues:
         return stop.shielded(job.encoded)
     return job.encoded
 
@@ -41,14 +41,14 @@ def write_files(
     *,
     force: bool,
     progress: Callable[[int], object] = int,
-    card: str | None = None,
+    part: int | None = None,
 ) -> Outcome:
     """After an interrupt or a closed pipe, the files hold the events so far and are marked incomplete.
 
-    A part of a larger run has a `card` of its own.
+    `part` is the files' place in a run that this process or others make more of.
     """
     tally, complete = Tally(), False
-    run = replace(job.run, card=card or job.run.card)
+    run = job.run if part is None else replace(job.run, card=job.card_of(part))
     # Opening a FIFO waits for its reader, who may never come.
     with stop.allowed() if any(map(is_stream, paths)) else contextlib.nullcontext():
         outputs = Outputs(paths, run, force=force)
@@ -59,7 +59,7 @@ def write_files(
                     result = next(batches, None)
             except Interrupted:
                 # Shots from a device are safe on disk, and a file would stand in the way of collecting them.
-                if job.settings["Shower:engine"] == "ibm":
+                if job.pipeline.engine.queues:
                     raise
                 break
             if result is None:
@@ -70,10 +70,10 @@ def write_files(
             if not outputs.write(result[0]):
                 break
             progress(result[1].events)
-        if complete and card:
+        if complete and part is not None:
             job.pipeline.check_retries(tally, final=True)
         elif complete:
             job.check(tally, final=True)
-        run = replace(job.summary(tally, complete=complete), card=run.card)
+        run = tally.summarise(run, complete=complete)
         outputs.finish(run)
     return Outcome(run, tally)

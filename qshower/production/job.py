@@ -9,28 +9,29 @@ from __future__ import annotations
 import functools
 import os
 import pickle
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass, replace
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from hepmc_io.formats import Format
+from hepmc_io.files.formats import Format
 from hepmc_io.run import Run
 from qshower.engines import Engine
 from qshower.errors import RunError, UsageError
-from qshower.pipeline import Pipeline
-from qshower.process import Process
+from qshower.model.flavours import Initial
+from qshower.model.process import Process
 from qshower.settings import Settings
 from qshower.settings.declarations import MAX_EVENTS
-from qshower.tally import Tally
+from qshower.shower.pipeline import Pipeline, group_by_state
+from qshower.shower.tally import Tally
 from qshower.version import __version__
 
 if TYPE_CHECKING:
-    from hepmc_io.blocks import Block, EventText
-    from hepmc_io.events import EventBatch, HardEvents
-    from hepmc_io.formats import Encoded
-    from hepmc_io.hard_input import Parser
+    from hepmc_io.files.formats import Encoded
+    from hepmc_io.files.parsers import Parser
+    from hepmc_io.record.events import EventBatch, HardEvents
+    from hepmc_io.text.blocks import Block, EventText
 
 DEFAULT_EVENTS = 1000
 #: Events from a file are far larger than our own.
@@ -59,7 +60,7 @@ class Job:
         self.process = None if parser else Process(settings["Process:initial"], settings["Process:eCM"], species)
         self.run = describe(settings, self.pipeline, parser.run if parser else None, input_name)
         if any(format.name == "lhe" for format in formats) and not self.run.lhe_init:
-            from hepmc_io.lhe import init_block
+            from hepmc_io.lhe.writer import init_block
 
             beams = parser.beams if parser else self.process.beams if self.process else []
             if len(beams) != 2:
@@ -102,9 +103,14 @@ class Job:
                 "name yours with -s Id:f1=CODE and so on"
             )
 
-    def summary(self, tally: Tally, *, complete: bool) -> Run:
-        """The run's record, with the device's if the engine has one."""
-        return replace(tally.summarise(self.run, complete=complete), **getattr(self.pipeline.engine, "usage", {}))
+    def card_of(self, part: int) -> str:
+        return self.settings.varied([("Main:part", part)]).card()
+
+    def requests(self, tasks: Iterable[Task]) -> Iterator[tuple[Initial, int]]:
+        """What these tasks would ask of the engine: initial states, each with a number of events."""
+        for task in tasks:
+            initial = self.pipeline.initial_states(self.hard_events(task, np.random.default_rng(0), full=False))[1]
+            yield from ((state, len(events)) for state, events in group_by_state(initial).items() if state)
 
 
 @functools.lru_cache(maxsize=4)
@@ -141,8 +147,8 @@ class Source:
         self.parser: Parser | None = None
         self.name = ""
         if path is not None:
-            from hepmc_io.blocks import EventText
-            from hepmc_io.hard_input import parser_for
+            from hepmc_io.files.parsers import parser_for
+            from hepmc_io.text.blocks import EventText
 
             self.text = EventText(os.fspath(path))
             # The name alone: the directory says nothing about the events, and a file should not give it away.

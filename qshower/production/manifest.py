@@ -13,7 +13,7 @@ from pathlib import Path
 from typing import Any
 
 from hepmc_io.errors import FileError
-from hepmc_io.sinks import write_whole
+from hepmc_io.streams.sinks import write_whole
 from qshower.errors import UsageError
 from qshower.settings import Settings
 

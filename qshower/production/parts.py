@@ -9,13 +9,12 @@ import secrets
 import time
 import zlib
 from collections.abc import Callable, Iterator, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import partial
 from pathlib import Path
-from typing import Any
 
 from hepmc_io.errors import FileError
-from hepmc_io.reading import read_runs
+from hepmc_io.files.reading import read_runs
 from qshower.errors import UsageError
 from qshower.production.files import Outcome, encoder, write_files
 from qshower.production.interrupts import Interrupted, Interrupts, StopFile
@@ -23,7 +22,7 @@ from qshower.production.job import Job, Source, Task
 from qshower.production.manifest import Manifest, part_name
 from qshower.production.workers import Workers
 from qshower.settings import Settings
-from qshower.tally import Tally
+from qshower.shower.tally import Tally
 
 _SAVE_EVERY = 2.0
 
@@ -37,10 +36,6 @@ class Part:
     checksum: int
 
 
-def _card(job: Job, index: int) -> str:
-    return job.settings.varied([("Main:part", index)]).card()
-
-
 def _write_part(job: Job, stop: Interrupts | StopFile, part: Part) -> tuple[int, Outcome | None]:
     try:
         with stop.allowed():
@@ -48,9 +43,8 @@ def _write_part(job: Job, stop: Interrupts | StopFile, part: Part) -> tuple[int,
                 Path(path).parent.mkdir(parents=True, exist_ok=True)
     except Interrupted:
         return part.index, None
-    getattr(job.pipeline.engine, "usage", {}).clear()
     return part.index, write_files(
-        job, part.paths, map(encoder(job, stop), part.tasks), stop, force=True, card=_card(job, part.index)
+        job, part.paths, map(encoder(job, stop), part.tasks), stop, force=True, part=part.index
     )
 
 
@@ -90,7 +84,7 @@ class PartedRun:
         for path in existing:
             try:
                 runs.append(read_runs(path)[0])
-                ours = not Settings(runs[-1].card).differences(Settings(_card(self.job, part.index)))
+                ours = not Settings(runs[-1].card).differences(Settings(self.job.card_of(part.index)))
             except FileError:
                 ours = entry is not None
             if not ours:
@@ -127,7 +121,6 @@ class PartedRun:
             for part in self._parts():
                 self._is_finished(part)
         tally, saved = Tally(), time.monotonic()
-        usage: dict[str, Any] = {"job_ids": [], "shots": 0, "impossible_shots": 0}
         write = partial(_write_part, self.job, interrupts if workers.in_process else stop_file)
         try:
             with contextlib.closing(workers.map(write, missing())) as results:
@@ -136,7 +129,6 @@ class PartedRun:
                     if outcome is None:
                         continue
                     tally.add(outcome.tally)
-                    usage = {name: total + getattr(outcome.run, name) for name, total in usage.items()}
                     progress(outcome.tally.events)
                     if outcome.run.complete:
                         self._record(part, outcome.tally.events)
@@ -150,4 +142,4 @@ class PartedRun:
                 self.manifest.save()
         if not self.reused and not interrupts.signal:
             self.job.check(tally, final=True)
-        return Outcome(replace(self.job.summary(tally, complete=not interrupts.signal), **usage), tally, self.reused)
+        return Outcome(tally.summarise(self.job.run, complete=not interrupts.signal), tally, self.reused)

@@ -20,7 +20,7 @@ from multiprocessing.connection import Connection, Pipe
 from typing import Any
 
 from qshower.errors import RunError
-from qshower.interpreter import ONE_THREAD, tune_memory
+from qshower.runtime.interpreter import ONE_THREAD, tune_memory
 
 #: Times in a row that a task may lose its worker.
 MAX_DEATHS = 3

@@ -10,8 +10,10 @@ from dataclasses import replace
 from functools import partial
 from typing import TYPE_CHECKING, Self
 
-from hepmc_io.formats import format_of
-from hepmc_io.sinks import STANDARD_OUTPUT, check_writable, is_stream
+from hepmc_io.files.formats import format_of
+from hepmc_io.streams.sinks import STANDARD_OUTPUT, check_writable, is_stream
+from qshower.engines import Context
+from qshower.engines.registry import open_engine
 from qshower.errors import UsageError
 from qshower.production.files import Outcome, encoder, write_files
 from qshower.production.interrupts import Interrupts
@@ -20,11 +22,10 @@ from qshower.production.manifest import PART, Manifest
 from qshower.production.parts import PartedRun
 from qshower.production.workers import Workers
 from qshower.settings import Settings
-from qshower.tally import Tally
+from qshower.shower.tally import Tally
 
 if TYPE_CHECKING:
-    from hepmc_io.events import EventBatch
-    from qshower.ibm.engine import IBMEngine
+    from hepmc_io.record.events import EventBatch
 
 Path = str | os.PathLike[str]
 
@@ -52,35 +53,38 @@ class Runner:
             raise UsageError("the parts of a run share one seed: give --seed, or name the outputs with {part}")
         if settings["Main:numberOfEvents"] is None and input is None:
             settings = settings.varied([("Main:numberOfEvents", DEFAULT_EVENTS)])
-        self.ibm: IBMEngine | None = None
+        # The user's functions are called once, so that the engine and the card have the same values.
+        settings = settings.tabulated()
         with contextlib.ExitStack() as stack:
             self.source = stack.enter_context(contextlib.closing(Source(input)))
-            if settings["Shower:engine"] == "ibm":
-                from qshower.ibm.engine import IBMEngine
-
-                if not self.workers.in_process:
-                    raise UsageError("the ibm engine runs on the device, and takes no local workers or Dask scheduler")
-                files = [PART.sub("parts", path) for path in self.paths if not is_stream(path)]
-                self.ibm = IBMEngine(settings, files[0] if files else None, log, dry_run=dry_run)
-                stack.callback(self.ibm.close)
-            resolved = settings.resolved(self.ibm.unfinished_seed() if self.ibm else None)
-            self.job = self.source.job(resolved, formats, self.ibm)
+            output = next((PART.sub("parts", path) for path in self.paths if not is_stream(path)), None)
+            self.engine = engine = open_engine(settings, Context(output, log, dry_run))
+            stack.callback(engine.close)
+            if not (engine.shareable or self.workers.in_process):
+                raise UsageError(
+                    f"the {settings['Shower:engine']} engine runs on the device, and takes no local workers or Dask "
+                    "scheduler"
+                )
+            self.job = self.source.job(settings.resolved(engine.unfinished_seed()), formats, engine)
             if self.parted and not dry_run:
                 self.manifest = Manifest(self.paths)
                 seed = self.manifest.claim(settings, self._input_identity(), force=force)
                 if seed != self.job.run.seed:
-                    self.job = self.source.job(settings.resolved(seed), formats, self.ibm)
-            if self.ibm:
-                self.ibm.begin(self.job.run.seed if settings["Random:seed"] is None else None)
+                    self.job = self.source.job(settings.resolved(seed), formats, engine)
+            engine.begin(self.job.run.seed if settings["Random:seed"] is None else None)
             self._stack = stack.pop_all()
 
     def _input_identity(self) -> str:
         text = self.source.text
         return hashlib.sha256("".join([text.header, *text.peek().texts]).encode()).hexdigest() if text else ""
 
+    def plan(self) -> str:
+        """What the run would submit, if its engine submits anything."""
+        return self.engine.plan(self.job.requests(self.source.tasks(self.job)))
+
     def write(self, interrupts: Interrupts, progress: Callable[[int], object] = int) -> Outcome:
         # Aer cannot be stopped within a batch, but a process that runs it can.
-        workers = replace(self.workers, separate=getattr(self.job.pipeline.engine, "slow", False))
+        workers = replace(self.workers, separate=self.engine.slow)
         if self.parted:
             outcome = PartedRun(self.job, self.source, self.paths, self.manifest, force=self.force).run(
                 workers, interrupts, progress
@@ -90,8 +94,8 @@ class Runner:
             with contextlib.closing(workers.map(encode, self.source.tasks(self.job))) as batches:
                 outcome = write_files(self.job, self.paths, batches, interrupts, force=self.force, progress=progress)
         self.tally = outcome.tally
-        if self.ibm and outcome.run.complete:
-            self.ibm.finish()
+        if outcome.run.complete:
+            self.engine.finish()
         return outcome
 
     def batches(self, *, full: bool = False) -> Generator[EventBatch, None, None]:
@@ -104,8 +108,7 @@ class Runner:
                 self.job.check(self.tally, final=False)
                 yield batch
         self.job.check(self.tally, final=True)
-        if self.ibm:
-            self.ibm.finish()
+        self.engine.finish()
 
     def close(self) -> None:
         self._stack.close()

@@ -13,7 +13,7 @@ from qshower.settings.cards import read_card, statements
 from qshower.settings.declarations import CONTINUUM, COUPLINGS, RUNNING, SETTINGS, Setting, find
 
 if TYPE_CHECKING:
-    from qshower.model import Model
+    from qshower.model.couplings import Model
 
 #: In the continuum a function is stored at this many angles, and is linear in ln θ between them.
 FUNCTION_NODES = 257
@@ -74,9 +74,13 @@ class Settings:
 
     def resolved(self, seed: int | None = None) -> Settings:
         """A copy that a card can hold whole: functions are tables, and a missing seed is this one, or drawn."""
+        if self["Random:seed"] is not None:
+            return self.tabulated()
+        return self.tabulated().varied([("Random:seed", secrets.randbelow(10**12) if seed is None else seed)])
+
+    def tabulated(self) -> Settings:
+        """A copy in which functions are tables."""
         changes: list[tuple[str, Any]] = []
-        if self["Random:seed"] is None:
-            changes.append(("Random:seed", secrets.randbelow(10**12) if seed is None else seed))
         for key, function in self._functions.items():
             values = []
             for theta in (self["Shower:epsilon"] ** x for x in self._points(FUNCTION_NODES)):
@@ -97,10 +101,10 @@ class Settings:
     def model(self) -> Model:
         import numpy as np
 
-        from qshower.model import Model
+        from qshower.model.couplings import Model
 
         if self._functions:
-            return self.resolved().model()
+            return self.tabulated().model()
         continuum = self["Shower:steps"] == CONTINUUM
         lengths = {key: len(self[key + "Table"]) for key in RUNNING if self[key + "Table"]}
         x = np.array(self._points(max([2, *lengths.values()])))

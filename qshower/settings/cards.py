@@ -7,7 +7,7 @@ import re
 import unicodedata
 from collections.abc import Iterator
 
-from hepmc_io.decoding import encoding_of, mend
+from hepmc_io.streams.encodings import encoding_of, mend
 from qshower.errors import UsageError
 
 MAX_CARD = 4 << 20

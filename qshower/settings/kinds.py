@@ -9,8 +9,8 @@ from dataclasses import dataclass
 from decimal import Decimal
 from typing import Any
 
-from hepmc_io.decoding import fortran_exponents
-from qshower import flavours
+from hepmc_io.streams.encodings import fortran_exponents
+from qshower.model import flavours
 
 
 @dataclass(frozen=True)

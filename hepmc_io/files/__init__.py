@@ -1,0 +1,1 @@
+"""Whole files of any format: choosing the format, reading and writing."""

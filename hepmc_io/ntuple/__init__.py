@@ -1,0 +1,1 @@
+"""The flat ntuple, as ROOT and Parquet files and as awkward arrays."""

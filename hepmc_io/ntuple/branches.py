@@ -1,0 +1,84 @@
+"""The flat ntuple that ROOT and Parquet files hold, and its nested form for analysis."""
+
+from __future__ import annotations
+
+import re
+from collections.abc import Mapping
+from typing import Any
+
+import awkward as ak
+import numpy as np
+
+from hepmc_io.record.columns import offsets_of
+from hepmc_io.record.events import Codes, Emissions, EventBatch, Particles
+from hepmc_io.run import Run, distinct_names
+
+MOMENTUM = ("px", "py", "pz", "energy")
+_EMISSION = ("step", "emitter", "theta", "z")
+
+
+def weight_branches(run: Run) -> list[str]:
+    """Branch names that C++ can use, in the order of the run's weight names."""
+    others = distinct_names(run.weight_names[1:], lambda name: re.sub(r"[^A-Za-z0-9_]", "_", name))
+    return ["weight", *(f"weight_{name}" for name in others)]
+
+
+def branches(batch: EventBatch, run: Run) -> dict[str, Any]:
+    """A NumPy array for each flat branch, and a jagged array of records for each collection."""
+
+    def collection(offsets: np.ndarray, columns: dict[str, np.ndarray]) -> ak.Array:
+        contents = [ak.contents.NumpyArray(column) for column in columns.values()]
+        records = ak.contents.RecordArray(contents, list(columns))
+        return ak.Array(ak.contents.ListOffsetArray(ak.index.Index64(offsets), records))
+
+    particles, emissions = batch.particles, batch.emissions
+    momentum = dict(zip(MOMENTUM, particles.momentum.T, strict=True))
+    return {
+        "event": batch.number,
+        **dict(zip(weight_branches(run), batch.weights.T, strict=True)),
+        "logThetaMax": batch.log_theta_max,
+        "Particle": collection(particles.offsets, momentum | {"mass": particles.mass, "pdgId": particles.pdg}),
+        "Emission": collection(emissions.offsets, {name: getattr(emissions, name) for name in _EMISSION}),
+        "Initial": collection(batch.initial.offsets, {"pdgId": batch.initial.pdg}),
+    }
+
+
+def to_awkward(batch: EventBatch, run: Run) -> ak.Array:
+    """The events as one array, in which `Particle` behaves as a `vector` momentum."""
+    from hepmc_io.behaviour import BEHAVIOUR
+
+    columns = branches(batch, run)
+    # `vector` takes the energy or the mass, and gives the other. A light particle's mass would be lost in rounding.
+    columns["Particle"] = ak.with_name(ak.without_field(columns["Particle"], "energy"), "Momentum4D")
+    return ak.zip(columns, depth_limit=1, behavior=BEHAVIOUR)
+
+
+def from_branches(arrays: Mapping[str, ak.Array] | ak.Array, run: Run) -> EventBatch:
+    """The batch that a file's flat branches hold."""
+
+    def flat(name: str) -> np.ndarray:
+        return np.asarray(ak.to_numpy(ak.flatten(arrays[name], axis=None), allow_missing=False))
+
+    def offsets(name: str) -> np.ndarray:
+        return offsets_of(flat("n" + name))
+
+    momentum = np.column_stack([flat(f"Particle_{name}") for name in MOMENTUM])
+    return EventBatch(
+        flat("event"),
+        np.column_stack([flat(name) for name in weight_branches(run)]),
+        Codes(offsets("Initial"), flat("Initial_pdgId")),
+        Particles(offsets("Particle"), flat("Particle_pdgId"), momentum, flat("Particle_mass")),
+        Emissions(offsets("Emission"), *(flat(f"Emission_{name}") for name in _EMISSION)),
+    )
+
+
+def no_events(run: Run) -> EventBatch:
+    """An empty batch with the right types."""
+    offsets, integers, floats = np.zeros(1, np.int64), np.empty(0, np.int32), np.empty(0)
+    return EventBatch(
+        np.empty(0, np.int64),
+        np.empty((0, len(run.weight_names))),
+        Codes(offsets, integers),
+        Particles(offsets, integers, np.empty((0, 4)), floats),
+        Emissions(offsets, integers, integers, floats, floats),
+    )

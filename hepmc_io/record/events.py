@@ -1,0 +1,138 @@
+"""The columnar event record. Momenta are (px, py, pz, E) in GeV, and lengths are in mm."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from enum import IntEnum
+
+import numpy as np
+
+from hepmc_io.record.columns import Columns, Jagged
+
+
+class Status(IntEnum):
+    """HepMC status codes. Those from 11 to 200 are the generator's own; ours follow Pythia's."""
+
+    FINAL = 1
+    DECAYED = 2
+    DOCUMENTATION = 3
+    BEAM = 4
+    INCOMING = 21
+    RESONANCE = 22
+    #: As it left the hard process, before the recoil.
+    OUTGOING = 23
+    SHOWERING = 51
+
+
+#: Begins the name of each attribute of our own.
+PREFIX = "qshower_"
+CROSS_SECTION = "GenCrossSection"
+
+#: (owner, name, value). The owner is 0 for the event, i + 1 for particle i, and -(i + 1) for its origin vertex.
+Attribute = tuple[int, str, str]
+
+
+@dataclass(frozen=True, eq=False)
+class Codes(Jagged):
+    pdg: np.ndarray
+
+
+@dataclass(frozen=True, eq=False)
+class Particles(Codes):
+    momentum: np.ndarray
+    mass: np.ndarray
+
+
+@dataclass(frozen=True, eq=False)
+class Record(Particles):
+    """Every particle of each event, and the vertices that join them.
+
+    The writers need the particles that enter one vertex to be adjacent, and parents before their children.
+    """
+
+    status: np.ndarray
+    #: The vertex at which a particle begins and the one at which it ends, or -1. An event's vertices have
+    #: numbers below twice its number of particles.
+    start: np.ndarray
+    end: np.ndarray
+    #: Colour and anticolour tags, shape (n, 2).
+    colour: np.ndarray | None = None
+    #: The Les Houches lifetime and spin, shape (n, 2).
+    lifetime_spin: np.ndarray | None = None
+    #: (x, y, z, t, status) of the vertex at which a particle begins.
+    origin: np.ndarray | None = None
+
+
+@dataclass(frozen=True, eq=False)
+class Emissions(Jagged):
+    """The branchings of each event in order. Branching i made particle n_I + i."""
+
+    #: From 0, or -1 in the continuum.
+    step: np.ndarray
+    #: An index into the event's final particles.
+    emitter: np.ndarray
+    theta: np.ndarray
+    z: np.ndarray
+
+
+@dataclass(frozen=True, eq=False)
+class HardEvents(Columns):
+    """Events before the shower."""
+
+    number: np.ndarray
+    #: Shape (events, weights), the nominal one first.
+    weights: np.ndarray
+    record: Record
+    #: A list of `Attribute` for each event.
+    attributes: np.ndarray | None = None
+
+    @property
+    def cross_section(self) -> tuple[float, float] | None:
+        """The cross section and its error as the last event gives them, which is the best estimate."""
+        for _, name, value in self.attributes[-1] if self.attributes is not None and len(self) else []:
+            if name == CROSS_SECTION:
+                return float(value.split()[0]), float(value.split()[1])
+        return None
+
+    def without_our_attributes(self) -> HardEvents:
+        """For events that an earlier run of ours has showered, whose history must not pass for the new one."""
+        if self.attributes is None:
+            return self
+        kept = [[a for a in given if not a[1].startswith(PREFIX)] for given in self.attributes]
+        return replace(self, attributes=attribute_column(kept))
+
+    def renumbered(self, first: int) -> HardEvents:
+        """Consecutive numbers, since Rivet merges events with equal ones. An attribute keeps any other."""
+        events = replace(self.without_our_attributes(), number=np.arange(first, first + len(self)))
+        if events.attributes is not None:
+            for i in np.flatnonzero(events.number != self.number):
+                events.attributes[i].append((0, PREFIX + "input_event", str(self.number[i])))
+        return events
+
+
+@dataclass(frozen=True, eq=False)
+class EventBatch(Columns):
+    """Showered events. The full record is there only when an output needs it, or a file held it."""
+
+    number: np.ndarray
+    weights: np.ndarray
+    #: The n_I particles that were showered, with the codes that they had before.
+    initial: Codes
+    #: The final state: the n_I showering particles, one for each branching, then the spectators.
+    particles: Particles
+    emissions: Emissions
+    record: Record | None = None
+    attributes: np.ndarray | None = None
+
+    @property
+    def log_theta_max(self) -> np.ndarray:
+        """ln θ of the first branching, and NaN where there is none."""
+        result = np.full(len(self), np.nan)
+        branched = self.emissions.counts > 0
+        result[branched] = np.log(self.emissions.theta[self.emissions.offsets[:-1][branched]])
+        return result
+
+
+def attribute_column(lists: Sequence[list[Attribute]]) -> np.ndarray:
+    return np.fromiter(lists, object, len(lists))

@@ -1,0 +1,1 @@
+"""What is showered: couplings, flavours, species, histories and the hard process."""

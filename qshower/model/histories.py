@@ -1,0 +1,73 @@
+"""What an engine returns: who branched when, and the flavours at the end."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from dataclasses import dataclass
+
+import numpy as np
+
+from hepmc_io.record.columns import Columns, Jagged, offsets_of
+
+#: Marks a slot that no particle took.
+EMPTY = 127
+
+
+@dataclass(frozen=True, eq=False)
+class Branchings(Jagged):
+    #: From 0, or -1 in the continuum.
+    step: np.ndarray
+    #: Particles count from 0: the n_I initial ones, then one for each branching.
+    emitter: np.ndarray
+    #: The opening angle in the continuum. With steps, the kinematics draws it.
+    theta: np.ndarray | None = None
+
+
+@dataclass(frozen=True, eq=False)
+class Flavours(Jagged):
+    flavour: np.ndarray
+
+
+@dataclass(frozen=True, eq=False)
+class Histories(Columns):
+    branchings: Branchings
+    final: Flavours
+
+    @classmethod
+    def from_counts(
+        cls,
+        counts: np.ndarray,
+        step: np.ndarray,
+        emitter: np.ndarray,
+        flavour: np.ndarray,
+        *,
+        initial: int,
+        theta: np.ndarray | None = None,
+    ) -> Histories:
+        """From each event's number of branchings, and flat arrays that may be longer than they need be."""
+        offsets, final = offsets_of(counts), offsets_of(counts + initial)
+        used = slice(offsets[-1])
+        branchings = Branchings(offsets, step[used], emitter[used], None if theta is None else theta[used])
+        return cls(branchings, Flavours(final, flavour[: final[-1]]))
+
+    @classmethod
+    def filled_by(cls, fill: Callable[..., None], events: int, *, steps: int, initial: int) -> Histories:
+        """From a kernel that fills the arrays of `from_counts`, which have room for a branching in every step."""
+        counts, (step, emitter) = np.empty(events, np.int64), np.empty((2, events * steps), np.int32)
+        flavour = np.empty(events * (steps + initial), np.int8)
+        fill(counts, step, emitter, flavour)
+        return cls.from_counts(counts, step, emitter, flavour, initial=initial)
+
+    @classmethod
+    def from_slots(cls, history: np.ndarray, slots: np.ndarray) -> Histories:
+        """From the paper's form: h for each step (0, or the emitter's slot from 1), and each slot's flavour."""
+        event, step = np.nonzero(history)
+        taken = slots != EMPTY
+        emitter = (np.cumsum(taken, axis=1) - 1)[event, history[event, step] - 1]
+        return cls.from_counts(
+            np.count_nonzero(history, axis=1),
+            step.astype(np.int32),
+            emitter.astype(np.int32),
+            slots[taken].astype(np.int8),
+            initial=slots.shape[1] - history.shape[1],
+        )

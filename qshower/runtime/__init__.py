@@ -1,0 +1,1 @@
+"""How our processes are set up, and how kernels are compiled."""

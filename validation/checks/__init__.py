@@ -1,0 +1,1 @@
+"""Reading events into samples, and putting them to the test."""

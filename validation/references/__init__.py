@@ -1,0 +1,1 @@
+"""What is expected, computed with no code of the generator's."""

@@ -1,0 +1,1 @@
+"""The page, its plots and the paper's figures."""
