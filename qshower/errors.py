@@ -1,4 +1,6 @@
-"""The two ways a run can go wrong that are not bugs."""
+"""The ways a run can go wrong that are not bugs."""
+
+from hepmc_io.errors import QShowerWarning as QShowerWarning
 
 
 class UsageError(ValueError):

@@ -134,7 +134,7 @@ class Generator:
 
     def stat(self) -> None:
         """Print the statistics of the latest run to standard error."""
-        from qshower.shower.tally import statistics
+        from qshower.production.statistics import statistics
 
         if self._plugin:
             run, tally, seconds = self._plugin.run, self._plugin.tally, self._plugin.seconds

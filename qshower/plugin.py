@@ -14,7 +14,7 @@ from hepmc_io.hepmc.genevent import GenEventMaker, given_run, hard_events, weigh
 from hepmc_io.record.events import HardEvents
 from qshower.engines.stock import Stock
 from qshower.errors import RunError, UsageError
-from qshower.production.job import describe
+from qshower.production.description import describe
 from qshower.settings import Settings
 from qshower.shower.pipeline import Pipeline
 from qshower.shower.tally import Tally

@@ -11,9 +11,9 @@ import time
 from qshower.production.files import Outcome
 from qshower.production.interrupts import Interrupted, Interrupts
 from qshower.production.runner import Runner
+from qshower.production.statistics import statistics
 from qshower.production.workers import Workers, connect
 from qshower.settings import Settings
-from qshower.shower.tally import statistics
 from qshower.version import __version__
 
 

@@ -7,7 +7,6 @@ the settings alone. So the events are the same however the work is shared out.
 from __future__ import annotations
 
 import functools
-import os
 import pickle
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass, replace
@@ -16,13 +15,12 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from hepmc_io.files.formats import Format
-from hepmc_io.run import Run
 from qshower.engines import Engine
 from qshower.errors import RunError, UsageError
 from qshower.model.flavours import Initial
 from qshower.model.process import Process
+from qshower.production.description import describe
 from qshower.settings import Settings
-from qshower.settings.declarations import MAX_EVENTS
 from qshower.shower.pipeline import Pipeline, group_by_state
 from qshower.shower.tally import Tally
 from qshower.version import __version__
@@ -31,11 +29,7 @@ if TYPE_CHECKING:
     from hepmc_io.files.formats import Encoded
     from hepmc_io.files.parsers import Parser
     from hepmc_io.record.events import EventBatch, HardEvents
-    from hepmc_io.text.blocks import Block, EventText
-
-DEFAULT_EVENTS = 1000
-#: Events from a file are far larger than our own.
-_INPUT_BATCH = 2500
+    from hepmc_io.text.blocks import Block
 
 
 @dataclass(frozen=True)
@@ -118,84 +112,3 @@ def _rebuilt(version: str, state: bytes) -> Job:
     if version != __version__:
         raise RunError(f"a worker has qshower {__version__}, and the run was started with {version}")
     return Job(*pickle.loads(state))
-
-
-def describe(settings: Settings, pipeline: Pipeline, given: Run | None, input_name: str = "") -> Run:
-    """What is known of a run at its start. `given` is what the input said of itself."""
-    run = given or Run()
-    if np.isnan(run.cross_section) or given is None:
-        run = replace(run, cross_section=settings["Process:sigma"])
-    if taken := set(run.weight_names) & set(pipeline.variations.names):
-        raise UsageError(f"the input already has a weight named {min(taken)!r}; give the variation another name")
-    species = pipeline.species
-    return replace(
-        run,
-        program_version=__version__,
-        card=settings.card(),
-        seed=settings["Random:seed"],
-        weight_names=[*run.weight_names, *pipeline.variations.names],
-        shower_particles=[[int(species.pdg[i]), float(species.mass[i])] for i in (1, 2, 0)],
-        input_name=input_name,
-    )
-
-
-class Source:
-    """Cuts a run into tasks, reading the input if there is one."""
-
-    def __init__(self, path: str | os.PathLike[str] | None) -> None:
-        self.text: EventText | None = None
-        self.parser: Parser | None = None
-        self.name = ""
-        if path is not None:
-            from hepmc_io.files.parsers import parser_for
-            from hepmc_io.text.blocks import EventText
-
-            self.text = EventText(os.fspath(path))
-            # The name alone: the directory says nothing about the events, and a file should not give it away.
-            self.name = os.path.basename(self.text.path).encode(errors="replace").decode()
-            try:
-                self.parser = parser_for(self.text)
-            except BaseException:
-                self.close()
-                raise
-
-    def job(self, settings: Settings, formats: Sequence[Format] = (), engine: Engine | None = None) -> Job:
-        """The job for resolved settings, checked as far as it can be before any work."""
-        job = Job(settings.card(), formats, self.parser, self.name, engine)
-        job.pipeline.engine.check(job.process.initial if job.process else ())
-        part, size, events = (settings[f"Main:{name}"] for name in ("part", "eventsPerPart", "numberOfEvents"))
-        if part and events is not None and part * size >= events:
-            raise UsageError(
-                f"there is no part {part}: {events} events at {size} a part make parts 0 to "
-                f"{max(events - 1, 0) // size}"
-            )
-        return job
-
-    def planned(self, job: Job) -> int | None:
-        """How many events there will be, if that is known."""
-        events, part, size = (job.settings[f"Main:{name}"] for name in ("numberOfEvents", "part", "eventsPerPart"))
-        return events if events is None or part is None else min(size, events - part * size)
-
-    def tasks(self, job: Job) -> Iterator[Task]:
-        events, part, part_size = (job.settings[f"Main:{name}"] for name in ("numberOfEvents", "part", "eventsPerPart"))
-        events = MAX_EVENTS if events is None else events
-        size = job.pipeline.engine.batch_size
-        if self.text and size <= 10_000:
-            size = min(size, _INPUT_BATCH)
-        begin, end = (0, events) if part is None else (part * part_size, min((part + 1) * part_size, events))
-        done = 0 if self.text else begin
-        while done < end:
-            wanted = min(size, end - done, part_size - done % part_size)
-            block = self.text.take(wanted) if self.text else None
-            if block and not block.texts:
-                if part and done <= begin:
-                    raise UsageError(f"there is no part {part}: {self.name} has {done} events, at {part_size} a part")
-                return
-            task = Task(done + 1, len(block.texts) if block else wanted, block)
-            if done >= begin:
-                yield task
-            done += task.events
-
-    def close(self) -> None:
-        if self.text:
-            self.text.close()

@@ -18,8 +18,9 @@ from hepmc_io.files.reading import read_runs
 from qshower.errors import UsageError
 from qshower.production.files import Outcome, encoder, write_files
 from qshower.production.interrupts import Interrupted, Interrupts, StopFile
-from qshower.production.job import Job, Source, Task
+from qshower.production.job import Job, Task
 from qshower.production.manifest import Manifest, part_name
+from qshower.production.source import Source
 from qshower.production.workers import Workers
 from qshower.settings import Settings
 from qshower.shower.tally import Tally

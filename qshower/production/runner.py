@@ -17,9 +17,9 @@ from qshower.engines.registry import open_engine
 from qshower.errors import UsageError
 from qshower.production.files import Outcome, encoder, write_files
 from qshower.production.interrupts import Interrupts
-from qshower.production.job import DEFAULT_EVENTS, Source
 from qshower.production.manifest import PART, Manifest
 from qshower.production.parts import PartedRun
+from qshower.production.source import DEFAULT_EVENTS, Source
 from qshower.production.workers import Workers
 from qshower.settings import Settings
 from qshower.shower.tally import Tally

@@ -136,6 +136,12 @@ _ALL = [
     ),
     Setting("IBM:shotsPerJob", 50_000, integer(1, 10_000_000), "The most shots in one job."),
     Setting(
+        "IBM:decoupling",
+        False,
+        kinds.FLAG,
+        "Flip waiting qubits to and fro, which undoes slow dephasing. No real device has run it.",
+    ),
+    Setting(
         "Weights:variations",
         (),
         either(_VARIATIONS, "none", ()),

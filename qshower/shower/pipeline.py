@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 
@@ -33,6 +34,10 @@ class Pipeline:
         self.species = species_of(settings)
         self.engine = engine or open_engine(settings)
         self.variations = Variations(settings, self.engine)
+
+    def description(self) -> dict[str, Any]:
+        """The fields of `Run` that tell of the shower."""
+        return {"shower_particles": [[int(self.species.pdg[i]), float(self.species.mass[i])] for i in (1, 2, 0)]}
 
     def prepare(self, hard: HardEvents) -> HardEvents:
         """Bring events from outside into the form that `shower` takes."""

@@ -1,0 +1,84 @@
+"""Cutting a run into tasks."""
+
+from __future__ import annotations
+
+import os
+from collections.abc import Iterator, Sequence
+from typing import TYPE_CHECKING
+
+from hepmc_io.files.formats import Format
+from qshower.engines import Engine
+from qshower.errors import UsageError
+from qshower.production.job import Job, Task
+from qshower.settings import Settings
+from qshower.settings.declarations import MAX_EVENTS
+
+if TYPE_CHECKING:
+    from hepmc_io.files.parsers import Parser
+    from hepmc_io.text.blocks import EventText
+
+DEFAULT_EVENTS = 1000
+#: Events from a file are far larger than our own.
+_INPUT_BATCH = 2500
+
+
+class Source:
+    """Cuts a run into tasks, reading the input if there is one."""
+
+    def __init__(self, path: str | os.PathLike[str] | None) -> None:
+        self.text: EventText | None = None
+        self.parser: Parser | None = None
+        self.name = ""
+        if path is not None:
+            from hepmc_io.files.parsers import parser_for
+            from hepmc_io.text.blocks import EventText
+
+            self.text = EventText(os.fspath(path))
+            # The name alone: the directory says nothing about the events, and a file should not give it away.
+            self.name = os.path.basename(self.text.path).encode(errors="replace").decode()
+            try:
+                self.parser = parser_for(self.text)
+            except BaseException:
+                self.close()
+                raise
+
+    def job(self, settings: Settings, formats: Sequence[Format] = (), engine: Engine | None = None) -> Job:
+        """The job for resolved settings, checked as far as it can be before any work."""
+        job = Job(settings.card(), formats, self.parser, self.name, engine)
+        job.pipeline.engine.check(job.process.initial if job.process else ())
+        part, size, events = (settings[f"Main:{name}"] for name in ("part", "eventsPerPart", "numberOfEvents"))
+        if part and events is not None and part * size >= events:
+            raise UsageError(
+                f"there is no part {part}: {events} events at {size} a part make parts 0 to "
+                f"{max(events - 1, 0) // size}"
+            )
+        return job
+
+    def planned(self, job: Job) -> int | None:
+        """How many events there will be, if that is known."""
+        events, part, size = (job.settings[f"Main:{name}"] for name in ("numberOfEvents", "part", "eventsPerPart"))
+        return events if events is None or part is None else min(size, events - part * size)
+
+    def tasks(self, job: Job) -> Iterator[Task]:
+        events, part, part_size = (job.settings[f"Main:{name}"] for name in ("numberOfEvents", "part", "eventsPerPart"))
+        events = MAX_EVENTS if events is None else events
+        size = job.pipeline.engine.batch_size
+        if self.text and size <= 10_000:
+            size = min(size, _INPUT_BATCH)
+        begin, end = (0, events) if part is None else (part * part_size, min((part + 1) * part_size, events))
+        done = 0 if self.text else begin
+        while done < end:
+            wanted = min(size, end - done, part_size - done % part_size)
+            block = self.text.take(wanted) if self.text else None
+            if block and not block.texts:
+                if part and done <= begin:
+                    raise UsageError(f"there is no part {part}: {self.name} has {done} events, at {part_size} a part")
+                return
+            task = Task(done + 1, len(block.texts) if block else wanted, block)
+            if done >= begin:
+                yield task
+            done += task.events
+
+    def close(self) -> None:
+        if self.text:
+            self.text.close()
