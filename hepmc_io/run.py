@@ -29,7 +29,7 @@ class Run:
     #: In pb, or -1 where the input does not know it.
     cross_section: float = 1.0
     cross_section_error: float = 0.0
-    #: [code, mass] of the particles that the shower makes.
+    #: [code, mass] of the particles that the shower makes: each flavour, then the boson.
     shower_particles: list[list[float]] = field(default_factory=list)
     #: The name of the file of hard events, and what it said of its own run.
     input_name: str = ""
@@ -53,6 +53,15 @@ class Run:
     shots: int = 0
     impossible_shots: int = 0
 
+    #: The shower's model: "paper" or "dark".
+    model: str = "paper"
+    #: [code, cτ in mm] of each species that the run decays.
+    decays: list[list[float]] = field(default_factory=list)
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        """A pickle from an earlier release lacks the newer fields."""
+        vars(self).update(vars(Run()) | state)
+
     def stored(self, names: Iterable[str] | None = None) -> dict[str, Any]:
         """These fields, or all, under their stored names."""
         return {_camel(name): getattr(self, name) for name in (FIELDS if names is None else names)}
@@ -75,9 +84,10 @@ class Run:
 
 
 FIELDS = [item.name for item in fields(Run)]
+_TOTALS = FIELDS[FIELDS.index("event_count") : FIELDS.index("model")]
 #: Streamed formats write these in front of the events, and the others after them.
-KNOWN_AT_START = FIELDS[: FIELDS.index("event_count")]
-KNOWN_AT_END = ["cross_section", "cross_section_error", *FIELDS[FIELDS.index("event_count") :]]
+KNOWN_AT_START = [name for name in FIELDS if name not in _TOTALS]
+KNOWN_AT_END = ["cross_section", "cross_section_error", *_TOTALS]
 
 
 def _camel(name: str) -> str:

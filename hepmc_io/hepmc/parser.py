@@ -12,6 +12,7 @@ from pyhepmc.io import ReaderAscii, ReaderAsciiHepMC2, pyiostream
 
 from hepmc_io.hepmc.genevent import hard_events, quietly, weight_order
 from hepmc_io.record.events import HardEvents, Status
+from hepmc_io.record.stated import Stated, stated_in
 from hepmc_io.run import Run
 from hepmc_io.text.attributes import PREFIX
 from hepmc_io.text.blocks import HEPMC3, Block, Syntax
@@ -36,9 +37,11 @@ class HepMCParser:
         self.order = [0]
         #: The codes and energies of the first event's beams.
         self.beams: list[tuple[int, float]] = []
+        self.stated: dict[int, Stated] = {}
         if first.texts:
             names, self.order = weight_order(self._read(first)[0])
             events = self.parse(first, details=True)
+            self.stated = stated_in(events.record)
             beams = events.record.status == Status.BEAM
             self.beams = list(
                 zip(events.record.pdg[beams].tolist(), events.record.momentum[beams, 3].tolist(), strict=True)

@@ -16,6 +16,7 @@ from hepmc_io.errors import FileError
 from hepmc_io.lhe.xml_text import well_formed
 from hepmc_io.record.columns import Jagged, offsets_of
 from hepmc_io.record.events import Attribute, HardEvents, Record, Status, attribute_column
+from hepmc_io.record.stated import stated_in
 from hepmc_io.run import NOMINAL, Run
 from hepmc_io.streams.encodings import fortran_exponents
 from hepmc_io.text.attributes import PREFIX, pack, protect
@@ -78,6 +79,7 @@ class LHEParser:
             lhe_header=well_formed(re.sub(r"</?header\b[^>]*>\n?", "", text)),
             lhe_init=well_formed("\n".join([*numeric[: 1 + len(processes)], *rest])),
         )
+        self.stated = stated_in(self.parse(first, details=False).record) if first.texts else {}
 
     def parse(self, block: Block, *, details: bool) -> HardEvents:
         """Without `details`, attributes are left out."""

@@ -10,11 +10,16 @@ import awkward as ak
 import numpy as np
 
 from hepmc_io.record.columns import offsets_of
-from hepmc_io.record.events import Codes, Emissions, EventBatch, Particles
+from hepmc_io.record.events import Codes, Emissions, EventBatch, Particles, Products
 from hepmc_io.run import Run, distinct_names
 
 MOMENTUM = ("px", "py", "pz", "energy")
-_EMISSION = ("step", "emitter", "theta", "z")
+_VERTEX = ("vx", "vy", "vz", "vt")
+
+
+def emission_fields(run: Run) -> tuple[str, ...]:
+    """The columns of the run's histories."""
+    return ("step", "emitter", "theta", "z", *(["scale"] if run.model == "dark" else []))
 
 
 def weight_branches(run: Run) -> list[str]:
@@ -31,25 +36,34 @@ def branches(batch: EventBatch, run: Run) -> dict[str, Any]:
         records = ak.contents.RecordArray(contents, list(columns))
         return ak.Array(ak.contents.ListOffsetArray(ak.index.Index64(offsets), records))
 
-    particles, emissions = batch.particles, batch.emissions
-    momentum = dict(zip(MOMENTUM, particles.momentum.T, strict=True))
-    return {
+    def momenta(particles: Particles) -> dict[str, np.ndarray]:
+        return dict(zip(MOMENTUM, particles.momentum.T, strict=True)) | {"mass": particles.mass, "pdgId": particles.pdg}
+
+    particles, emissions, products = batch.particles, batch.emissions, batch.products
+    status = {} if products is None else {"status": batch.particle_status}
+    columns = {
         "event": batch.number,
         **dict(zip(weight_branches(run), batch.weights.T, strict=True)),
         "logThetaMax": batch.log_theta_max,
-        "Particle": collection(particles.offsets, momentum | {"mass": particles.mass, "pdgId": particles.pdg}),
-        "Emission": collection(emissions.offsets, {name: getattr(emissions, name) for name in _EMISSION}),
+        "Particle": collection(particles.offsets, momenta(particles) | status),
+        "Emission": collection(emissions.offsets, {name: getattr(emissions, name) for name in emission_fields(run)}),
         "Initial": collection(batch.initial.offsets, {"pdgId": batch.initial.pdg}),
     }
+    if products is not None:
+        vertex = dict(zip(_VERTEX, products.vertex.T, strict=True))
+        mother = {"mother": products.mother.astype(np.int32, copy=False)}
+        columns["Product"] = collection(products.offsets, momenta(products) | mother | vertex)
+    return columns
 
 
 def to_awkward(batch: EventBatch, run: Run) -> ak.Array:
-    """The events as one array, in which `Particle` behaves as a `vector` momentum."""
+    """The events as one array, in which `Particle` and `Product` behave as `vector` momenta."""
     from hepmc_io.behaviour import BEHAVIOUR
 
     columns = branches(batch, run)
     # `vector` takes the energy or the mass, and gives the other. A light particle's mass would be lost in rounding.
-    columns["Particle"] = ak.with_name(ak.without_field(columns["Particle"], "energy"), "Momentum4D")
+    for name in columns.keys() & {"Particle", "Product"}:
+        columns[name] = ak.with_name(ak.without_field(columns[name], "energy"), "Momentum4D")
     return ak.zip(columns, depth_limit=1, behavior=BEHAVIOUR)
 
 
@@ -62,23 +76,34 @@ def from_branches(arrays: Mapping[str, ak.Array] | ak.Array, run: Run) -> EventB
     def offsets(name: str) -> np.ndarray:
         return offsets_of(flat("n" + name))
 
-    momentum = np.column_stack([flat(f"Particle_{name}") for name in MOMENTUM])
+    def table(name: str, fields: tuple[str, ...]) -> np.ndarray:
+        return np.column_stack([flat(f"{name}_{field}") for field in fields])
+
+    def particles(name: str) -> tuple[np.ndarray, np.ndarray, np.ndarray, np.ndarray]:
+        return offsets(name), flat(f"{name}_pdgId"), table(name, MOMENTUM), flat(f"{name}_mass")
+
+    products = (
+        Products(*particles("Product"), flat("Product_mother"), table("Product", _VERTEX)) if run.decays else None
+    )
     return EventBatch(
         flat("event"),
         np.column_stack([flat(name) for name in weight_branches(run)]),
         Codes(offsets("Initial"), flat("Initial_pdgId")),
-        Particles(offsets("Particle"), flat("Particle_pdgId"), momentum, flat("Particle_mass")),
-        Emissions(offsets("Emission"), *(flat(f"Emission_{name}") for name in _EMISSION)),
+        Particles(*particles("Particle")),
+        Emissions(offsets("Emission"), *(flat(f"Emission_{name}") for name in emission_fields(run))),
+        products=products,
     )
 
 
 def no_events(run: Run) -> EventBatch:
     """An empty batch with the right types."""
     offsets, integers, floats = np.zeros(1, np.int64), np.empty(0, np.int32), np.empty(0)
+    vectors = np.empty((0, 4))
     return EventBatch(
         np.empty(0, np.int64),
         np.empty((0, len(run.weight_names))),
         Codes(offsets, integers),
-        Particles(offsets, integers, np.empty((0, 4)), floats),
-        Emissions(offsets, integers, integers, floats, floats),
+        Particles(offsets, integers, vectors, floats),
+        Emissions(offsets, integers, integers, floats, floats, floats if run.model == "dark" else None),
+        products=Products(offsets, integers, vectors, floats, integers, vectors) if run.decays else None,
     )

@@ -45,6 +45,16 @@ class Particles(Codes):
 
 
 @dataclass(frozen=True, eq=False)
+class Products(Particles):
+    """The stable descendants of the particles that the run decayed, ordered by mother."""
+
+    #: An index into the event's `Particles`.
+    mother: np.ndarray
+    #: (x, y, z, t) of the point at which each was made.
+    vertex: np.ndarray
+
+
+@dataclass(frozen=True, eq=False)
 class Record(Particles):
     """Every particle of each event, and the vertices that join them.
 
@@ -62,6 +72,10 @@ class Record(Particles):
     lifetime_spin: np.ndarray | None = None
     #: (x, y, z, t, status) of the vertex at which a particle begins.
     origin: np.ndarray | None = None
+    #: The position in this event of the input's particle that a row is, or is a copy or a descendant of.
+    ancestor: np.ndarray | None = None
+    #: With decays: a row's index in the event's `Particles`, or their number plus its index in `Products`, or -1.
+    slot: np.ndarray | None = None
 
 
 @dataclass(frozen=True, eq=False)
@@ -74,6 +88,8 @@ class Emissions(Jagged):
     emitter: np.ndarray
     theta: np.ndarray
     z: np.ndarray
+    #: The transverse momentum in GeV, in the dark model.
+    scale: np.ndarray | None = None
 
 
 @dataclass(frozen=True, eq=False)
@@ -124,6 +140,16 @@ class EventBatch(Columns):
     emissions: Emissions
     record: Record | None = None
     attributes: np.ndarray | None = None
+    #: There exactly when the run has decays.
+    products: Products | None = None
+
+    @property
+    def particle_status(self) -> np.ndarray:
+        """For each of `particles`, whether it is final or the run decayed it."""
+        status = np.full(len(self.particles.pdg), Status.FINAL, np.int32)
+        if self.products is not None:
+            status[self.particles.offsets[self.products.owners] + self.products.mother] = Status.DECAYED
+        return status
 
     @property
     def log_theta_max(self) -> np.ndarray:
