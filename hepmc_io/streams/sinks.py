@@ -33,7 +33,7 @@ def check_writable(path: str, *, force: bool) -> None:
     if os.path.isdir(path):
         raise FileError(f"cannot write {path}: it is a directory")
     if os.path.exists(path) and not force:
-        raise FileError(f"{path} exists already; use --force to replace it, or choose another name")
+        raise FileError(f"{path} exists already; use force=True to replace it, or choose another name")
     Sink(path, force=force).discard()
 
 

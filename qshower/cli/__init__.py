@@ -4,14 +4,31 @@ from __future__ import annotations
 
 import argparse
 import importlib
+import os
+import sys
 from collections.abc import Sequence
+from typing import Any
 
+from hepmc_io.errors import FileError
+from hepmc_io.files.formats import format_of
+from hepmc_io.streams.sinks import is_stream
 from qshower.cli.exits import Parser, guarded
 from qshower.errors import UsageError
 from qshower.settings import Settings
 from qshower.version import __version__
 
 _FLAGS = {"events": "Main:numberOfEvents", "seed": "Random:seed", "engine": "Shower:engine", "part": "Main:part"}
+_CARD_EXTENSIONS = (".cmnd", ".card")
+
+
+class _OneInput(argparse.Action):
+    def __call__(self, parser: argparse.ArgumentParser, namespace: Any, path: Any, flag: str | None = None) -> None:
+        if namespace.input is not None:
+            parser.error(
+                f"-i is given twice ({namespace.input} and {path}), but a run takes one file of hard events; "
+                "make a run for each, and merge their outputs with `qshower convert`"
+            )
+        namespace.input = path
 
 
 def _parser() -> Parser:
@@ -21,6 +38,7 @@ def _parser() -> Parser:
 
     def command(name: str, purpose: str, *, cards: bool = False) -> argparse.ArgumentParser:
         added = commands.add_parser(name, help=purpose, description=purpose, allow_abbrev=False)
+        added.set_defaults(parser=added)
         if cards:
             added.add_argument(
                 "cards", nargs="*", metavar="CARD", help="later cards override earlier ones, and flags override cards"
@@ -29,7 +47,7 @@ def _parser() -> Parser:
                 "-s",
                 "--set",
                 nargs="+",
-                action="extend",
+                action="append",
                 default=[],
                 metavar="KEY=VALUE",
                 help="settings, as in a card",
@@ -42,13 +60,17 @@ def _parser() -> Parser:
     run.add_argument("--seed", help="default: drawn, printed and stored")
     run.add_argument("--engine", metavar="aer|ibm|exact|markov", help="default: aer")
     run.add_argument(
-        "-i", "--input", metavar="FILE", help="hard events as LHE or HepMC, plain or compressed; - is standard input"
+        "-i",
+        "--input",
+        action=_OneInput,
+        metavar="FILE",
+        help="hard events as LHE or HepMC, plain or compressed; - is standard input",
     )
     run.add_argument(
         "-o",
         "--output",
         nargs="+",
-        action="extend",
+        action="append",
         default=[],
         metavar="FILE",
         help=".hepmc3, .hepmc2 or .lhe (each also with .gz or .zst), .root, .parquet, or - for HepMC3 on standard "
@@ -60,10 +82,18 @@ def _parser() -> Parser:
     run.add_argument(
         "--dry-run", action="store_true", help="check the run and say what it would submit to IBM, but make nothing"
     )
-    run.add_argument("-q", "--quiet", action="store_true", help="print nothing but errors")
+    run.add_argument("-q", "--quiet", action="store_true", help="print nothing but warnings and errors")
 
     command("settings", "print every setting with its default, range and meaning, as a card")
-    command("info", "print how a file was made, as a card that makes it again").add_argument("file", metavar="FILE")
+    command("info", "print how a file was made, as a card that makes it again").add_argument(
+        "files", nargs=1, metavar="FILE"
+    )
+
+    convert = command("convert", "change the format of qshower's files, or merge them, without showering")
+    convert.add_argument("files", nargs="+", metavar="IN", help="files that qshower wrote, in any format")
+    convert.add_argument("-o", "--output", nargs="+", action="extend", required=True, metavar="OUT", help="as for run")
+    convert.add_argument("--force", action="store_true", help="replace existing files")
+    convert.add_argument("-q", "--quiet", action="store_true", help="print nothing but warnings and errors")
 
     circuit = command("circuit", "count, draw or export the circuit", cards=True)
     circuit.add_argument("--json", action="store_true", help="print the counts as JSON")
@@ -81,27 +111,49 @@ def settings_from(arguments: argparse.Namespace) -> Settings:
         try:
             settings.read_string(statement)
         except UsageError as error:
-            hint = "" if ":" in statement or "=" in statement else " (cards go before -s)"
-            raise UsageError(f"-s: {error}{hint}") from None
+            raise UsageError(f"-s: {error}") from None
     settings.update(
         {key: value for flag, key in _FLAGS.items() if (value := getattr(arguments, flag, None)) is not None}
     )
     return settings
 
 
+def _is_card(word: str) -> bool:
+    """Whether a word that follows an output or a setting is a card, and not one more of those."""
+    if "=" not in word and word.lower().endswith(_CARD_EXTENSIONS) and not is_stream(word):
+        return True
+    try:
+        format_of(word)
+    except FileError:
+        return os.path.isfile(word)
+    return False
+
+
+def _gather_cards(arguments: argparse.Namespace, strays: list[str], argv: Sequence[str]) -> None:
+    """Cards may stand anywhere, but argparse takes one stretch of them, and gives -o and -s all that follows."""
+    cards = {*arguments.cards, *strays}
+    for name in {"output", "set"} & vars(arguments).keys():
+        words = []
+        for first, *others in getattr(arguments, name):
+            cards.update(filter(_is_card, others))
+            words += [first, *(word for word in others if not _is_card(word))]
+        setattr(arguments, name, words)
+    arguments.cards = [word for word in argv if word in cards]
+
+
 def main(argv: Sequence[str] | None = None) -> int:
-    parser = _parser()
-    arguments, more = parser.parse_known_args(argv)
-    # argparse takes positional arguments in one stretch only, but cards may stand on both sides of a flag.
-    if more and (not hasattr(arguments, "cards") or any(word.startswith("-") for word in more)):
-        parser.error(f"unrecognized arguments: {' '.join(more)}")
-    arguments.cards = getattr(arguments, "cards", []) + more
+    argv = sys.argv[1:] if argv is None else argv
+    arguments, strays = _parser().parse_known_args(argv)
+    if strays and ("cards" not in arguments or any(word.startswith("-") for word in strays)):
+        arguments.parser.error(f"unrecognized arguments: {' '.join(strays)}")
 
     def act() -> int:
         if arguments.command == "settings":
             print(Settings().annotated_card(), end="")
             return 0
-        subject = arguments.file if arguments.command == "info" else settings_from(arguments)
+        if "cards" in arguments:
+            _gather_cards(arguments, strays, argv)
+        subject = settings_from(arguments) if "cards" in arguments else arguments.files
         return importlib.import_module(f"qshower.cli.{arguments.command}").main(subject, arguments)
 
-    return guarded("qshower", act)
+    return guarded("qshower", act, arguments.parser)

@@ -9,8 +9,8 @@ from hepmc_io.run import Run
 from qshower.settings import Settings
 
 
-def main(path: str, arguments: argparse.Namespace) -> int:
-    first, *others = read_runs(path)
+def main(paths: list[str], arguments: argparse.Namespace) -> int:
+    first, *others = read_runs(paths[0])
     if others:
         total = sum(run.event_count for run in (first, *others))
         print(f"! This file merges {len(others) + 1} runs, with {total} events. The card makes the first.")

@@ -4,10 +4,10 @@ from __future__ import annotations
 
 import argparse
 import contextlib
-import sys
 import textwrap
 import time
 
+from qshower.cli.exits import print_above_bar
 from qshower.production.files import Outcome
 from qshower.production.interrupts import Interrupted, Interrupts
 from qshower.production.runner import Runner
@@ -20,7 +20,7 @@ from qshower.version import __version__
 def main(settings: Settings, arguments: argparse.Namespace) -> int:
     def log(text: str) -> None:
         if not arguments.quiet:
-            print(text, file=sys.stderr, flush=True)
+            print_above_bar(text)
 
     with contextlib.ExitStack() as stack:
         client = stack.enter_context(connect(arguments.scheduler)) if arguments.scheduler else None
