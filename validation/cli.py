@@ -43,6 +43,7 @@ def main(argv: Sequence[str] | None = None) -> int:
 
     def act() -> int:
         import validation
+        from validation.verdict import coherence_in_words
 
         options.update(alpha=arguments.alpha, force=arguments.force)
         if arguments.paper:
@@ -51,9 +52,11 @@ def main(argv: Sequence[str] | None = None) -> int:
             verdict = validation.validate(arguments.files, arguments.output, **options)
         for sample in verdict.samples if not arguments.paper else []:
             log(f"{sample['name']}: {sample['events']} events, {len(sample['tests'])} statistical tests")
+            log(f"  {coherence_in_words(sample)}")
             for name, found in sample["distances"].items():
                 measures = (
-                    f"{what.replace('_', ' ')} {e['value']:.4f} ± {e['error']:.4f}" for what, e in found.items()
+                    f"{what.replace('_', ' ')} {e['value']:.4f} ± {e['error']:.4f} (ideal sample: {e['ideal']:.4f})"
+                    for what, e in found.items()
                 )
                 log(f"  {name}: {', '.join(measures)}")
         for failure in verdict.failures:

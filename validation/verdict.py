@@ -22,3 +22,12 @@ class Verdict:
     samples: list[dict[str, Any]] = field(default_factory=list)
     format_version: int = FORMAT_VERSION
     program_version: str = __version__
+
+
+def coherence_in_words(sample: dict[str, Any]) -> str:
+    if not (found := sample["coherence"]):
+        return f"coherence is not defined: {sample['no_coherence_because']}"
+    return (
+        f"coherence {found['value']:.3f} ± {found['error']:.3f} (an ideal sample of this size: "
+        f"{found['ideal']:.3f} ± {found['ideal_error']:.3f}; a dephased one: 0)"
+    )

@@ -80,6 +80,10 @@ def _sample(sample: Sample) -> dict[str, Any]:
         "other_law": [],
         "variations": {name: counts["emissions"].effective for name, counts in sample.varied.items()},
     }
+    try:
+        entry["coherence"] = sample.coherence()
+    except Intractable as reason:
+        entry.update(coherence=None, no_coherence_because=str(reason))
     for name in ("joint", "early_history", "emissions", "emissions_and_flavour", "first_step") if noisy else ():
         with contextlib.suppress(Intractable):
             if name in sample.counts:

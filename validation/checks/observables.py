@@ -2,10 +2,13 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
+
 import numpy as np
 
 from hepmc_io.record.events import EventBatch
 from validation.law import PHI, Law
+from validation.references.dephased import NOBODY, Outcomes
 from validation.references.evolution import MOST_EMISSIONS
 from validation.references.predictions import ANGLE_BINS
 from validation.statistics import Counts
@@ -30,33 +33,44 @@ TITLES = {
     "last_emitter": "Age of the last emitter",
 }
 #: Stands for a code that is none of the shower's.
-FOREIGN = 9
+FOREIGN = NOBODY
 
 
-def flavours_of(pdg: np.ndarray, codes: tuple[int, int, int]) -> np.ndarray:
-    """`codes` are those of f1, f2 and φ."""
-    f1, f2, phi = codes
-    return np.select([pdg == code for code in (phi, f1, f2, -f1, -f2)], [PHI, 1, 2, -1, -2], FOREIGN).astype(np.int8)
+def flavours_of(pdg: np.ndarray, codes: Sequence[int]) -> np.ndarray:
+    """`codes` are those of f1, f2 and so on, then the boson's."""
+    flavours = np.where(pdg == codes[-1], PHI, FOREIGN).astype(np.int8)
+    for flavour, code in enumerate(codes[:-1], 1):
+        flavours[pdg == code], flavours[pdg == -code] = flavour, -flavour
+    return flavours
 
 
 class Showers:
     """Events from one initial state, as tables with a row for each event."""
 
-    def __init__(self, batch: EventBatch, law: Law, codes: tuple[int, int, int]) -> None:
-        self.law, self.n, history, particles = law, len(law.initial), batch.emissions, batch.particles
-        self.emissions = history.counts
-        self.rows = np.arange(len(batch))
-        width = max(int(self.emissions.max(initial=0)), 4)
-        self.emitter, self.step = np.full((2, len(batch), width), -1, np.int32)
-        self.emitter[history.owners, history.positions] = history.emitter
-        self.step[history.owners, history.positions] = history.step
-        self.log_theta_max = batch.log_theta_max
-        showered = particles.positions < self.n + self.emissions[particles.owners]
+    def __init__(self, law: Law, outcomes: Outcomes, momentum_squared: np.ndarray | None = None) -> None:
+        self.law, self.n, self.outcomes, self.momentum_squared = law, len(law.initial), outcomes, momentum_squared
+        self.emitter, self.flavour = outcomes.emitter, outcomes.flavour
+        self.emissions, self.rows = (self.emitter >= 0).sum(axis=1), np.arange(len(self.emitter))
+        #: In the continuum, the bin of ln θ.
+        self.step = outcomes.when.astype(np.int32)
+        if law.steps is None:
+            self.step = np.clip(outcomes.when * ANGLE_BINS, -1, ANGLE_BINS - 1).astype(np.int32)
+
+    @classmethod
+    def of(cls, batch: EventBatch, law: Law, codes: Sequence[int]) -> Showers:
+        n, history, particles = len(law.initial), batch.emissions, batch.particles
+        shape = len(batch), max(int(history.counts.max(initial=0)), 4)
+        emitter, when = np.full(shape, -1, np.int32), np.full(shape, -1.0)
+        place = history.owners, history.positions
+        emitter[place] = history.emitter
+        when[place] = history.step if law.steps else np.minimum(-np.log(history.theta) / law.span, 1)
+        showered = particles.positions < n + history.counts[particles.owners]
         place = particles.owners[showered], particles.positions[showered]
-        self.flavour = np.full((len(batch), self.n + width), FOREIGN, np.int8)
-        self.flavour[place] = flavours_of(particles.pdg[showered], codes)
-        self.momentum_squared = np.zeros(self.flavour.shape)
-        self.momentum_squared[place] = (particles.momentum[showered, :3] ** 2).sum(axis=1)
+        flavour = np.full((len(batch), n + shape[1]), FOREIGN, np.int8)
+        flavour[place] = flavours_of(particles.pdg[showered], codes)
+        momentum_squared = np.zeros(flavour.shape)
+        momentum_squared[place] = (particles.momentum[showered, :3] ** 2).sum(axis=1)
+        return cls(law, Outcomes(emitter, when, flavour), momentum_squared)
 
     def history(self) -> np.ndarray:
         """In the paper's form: for each step 0, or the emitter's slot from 1."""
@@ -75,25 +89,22 @@ class Showers:
         kind, rows, emissions = abs(self.flavour), self.rows, self.emissions
         scalars, f1, f2 = ((kind == k).sum(axis=1) for k in range(3))
         fermion = (kind == 1) | (kind == 2)
-        first_step = self.step[:, 0]
-        if self.law.steps is None:
-            bins = np.minimum(-np.nan_to_num(self.log_theta_max) / self.law.span * ANGLE_BINS, ANGLE_BINS - 1)
-            first_step = np.where(emissions > 0, bins.astype(int), -1)
-        leading = kind[rows, np.argmax(self.momentum_squared * fermion, axis=1)] * fermion.any(axis=1)
         last = np.maximum(emissions - 1, 0)
         values = {
-            "first_step": first_step,
+            "first_step": self.step[:, 0],
             "emissions": emissions,
             "scalars": scalars,
             "fermions": f1 + f2,
             "counts": np.column_stack([scalars, f1 + f2]),
             "f1": f1,
             "f2": f2,
-            "leading_flavour": leading,
             "first_emitters": self.emitter[:, :4],
             "last_emitter": self.n + last - self.emitter[rows, last],
             **self._first_pair(kind),
         }
+        if self.momentum_squared is not None:
+            leading = np.argmax(self.momentum_squared * fermion, axis=1)
+            values["leading_flavour"] = kind[rows, leading] * fermion.any(axis=1)
         if fermions := [i for i, flavour in enumerate(self.law.initial) if flavour != PHI]:
             own = np.minimum((self.emitter == fermions[0]).sum(axis=1), MOST_EMISSIONS)
             values["first_flavour"] = flavour = kind[:, fermions[0]]

@@ -18,9 +18,8 @@ TOLERANCE = 1e-9
 WELL_FORMED = "The history fits the particles and the steps"
 
 
-def codes_of(run: Run) -> tuple[int, int, int]:
-    f1, f2, phi = (int(code) for code, _ in run.shower_particles)
-    return f1, f2, phi
+def codes_of(run: Run) -> list[int]:
+    return [int(code) for code, _ in run.shower_particles]
 
 
 def _events(rows: Jagged, bad: np.ndarray) -> np.ndarray:

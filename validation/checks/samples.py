@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import contextlib
 from collections import Counter, defaultdict
 from collections.abc import Iterable
 from dataclasses import dataclass, field, replace
@@ -17,15 +18,27 @@ from qshower.production.runner import Runner
 from qshower.settings import Settings
 from qshower.shower.pipeline import group_by_state
 from validation.checks import record
+from validation.checks.coherence import Contrasts, coherence
 from validation.checks.observables import Showers, flavours_of
 from validation.law import Intractable, Law, law_of
+from validation.references.contrast import contrast
+from validation.references.dephased import sample_dephased
 from validation.references.joint import early_histories, joint
 from validation.statistics import Counts
 
 #: The sizes of a sample that is made for comparison, and the most particles that it may have.
 _FEWEST, _MOST, _MOST_PARTICLES = 20_000, 300_000, 20_000_000
 #: The observables that are counted for each variation too.
-BANDED = ("emissions", "first_step", "scalars", "fermions", "first_flavour", "leading_flavour", "pair_flavours")
+BANDED = (
+    "emissions",
+    "first_step",
+    "scalars",
+    "fermions",
+    "first_flavour",
+    "emissions_and_flavour",
+    "leading_flavour",
+    "pair_flavours",
+)
 #: Settings that may differ among the runs of one sample.
 _INCIDENTAL = [(key, None) for key in ("Random:seed", "Main:numberOfEvents", "Main:part")]
 
@@ -41,6 +54,7 @@ class Sample:
     counts: dict[str, Counts] = field(default_factory=lambda: defaultdict(Counts))
     #: For each variation, counts weighted by its ratio to the nominal weight.
     varied: dict[str, dict[str, Counts]] = field(default_factory=lambda: defaultdict(lambda: defaultdict(Counts)))
+    contrasts: Contrasts = field(default_factory=Contrasts)
 
     @property
     def events(self) -> int:
@@ -58,9 +72,12 @@ class Sample:
                 return False, 0
 
     def fill(self, batch: EventBatch, *, histories: bool = True) -> None:
-        showers = Showers(batch, self.law, record.codes_of(self.run))
+        showers = Showers.of(batch, self.law, record.codes_of(self.run))
         values = showers.values()
         whole, steps = self._listed if histories else (False, 0)
+        with contextlib.suppress(Intractable):
+            if histories:
+                self.contrasts.add(contrast(self.law, showers.outcomes))
         if whole:
             self.counts["joint"].add(showers.joint())
         elif steps:
@@ -84,15 +101,36 @@ class Sample:
         """New events of the classical chain or, for a sample of that, of the quantum law."""
         return self._generated(classical=not self.law.classical)
 
+    @cached_property
+    def dephased(self) -> dict[str, Counts]:
+        """The counts of new events of the dephased law, if there is one."""
+        try:
+            outcomes = sample_dephased(self.law, self._to_compare(fewest=_MOST // 2), seed=0)
+        except Intractable:
+            return {}
+        values = Showers(self.law, outcomes).values()
+        return {name: Counts.of(values[name]) for name in values.keys() & BANDED}
+
+    def coherence(self) -> dict[str, float]:
+        """Raises `Intractable`, with the reason, where it is not defined."""
+        if not self.contrasts.events:
+            # What kept them from being counted says why.
+            contrast(self.law, sample_dephased(self.law, 0, seed=0))
+        return coherence(self.law, self.contrasts, self._to_compare())
+
     @property
     def has_known_kinematics(self) -> bool:
         """Whether the sizes of momenta are in the proportions that massless events from our own process have."""
         massless = not any(mass for _, mass in self.run.shower_particles)
         return not self.run.input_name and (massless or len(self.law.initial) <= 2)
 
-    def _generated(self, *, classical: bool) -> Sample | None:
+    def _to_compare(self, fewest: int = _FEWEST) -> int:
+        """How many events to make for a comparison."""
         emissions = sum(n * count for n, count in self.counts["emissions"].sums.items()) / self.events
-        events = min(max(2 * self.events, _FEWEST), _MOST, int(_MOST_PARTICLES / (len(self.law.initial) + emissions)))
+        return min(max(2 * self.events, fewest), _MOST, int(_MOST_PARTICLES / (len(self.law.initial) + emissions)))
+
+    def _generated(self, *, classical: bool) -> Sample | None:
+        events = self._to_compare()
         changes = {
             "Shower:engine": "markov" if classical else "exact",
             "Process:initial": self.law.initial,

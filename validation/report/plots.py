@@ -20,10 +20,11 @@ from validation.checks.judging import name_of
 from validation.checks.observables import TITLES
 from validation.checks.samples import Sample
 from validation.law import Intractable, Law
+from validation.references.dephased import eigenbasis
 from validation.references.predictions import ANGLE_BINS, predict, theta_max_density
 from validation.statistics import Counts
 
-QUANTUM, CLASSICAL, BAND = "#c1272d", "#1f66b0", "#f2b134"
+QUANTUM, CLASSICAL, DEPHASED, BAND = "#c1272d", "#1f66b0", "#1a9850", "#f2b134"
 _MOST_BINS = 40
 _LOOK = {
     "font.size": 13,
@@ -136,6 +137,8 @@ def _binnings(sample: Sample) -> Iterator[tuple[str, Binning]]:
     flavours = Binning(np.arange(3) - 0.5, "", lambda flavour: flavour - 1, ("$f_1$", "$f_2$"))
     if "first_flavour" in sample.counts:
         yield "first_flavour", replace(flavours, label=TITLES["first_flavour"])
+        counted = count_binning("Number of emissions, if the first fermion ends as $f_2$", sample.counts["emissions"])
+        yield "emissions_and_flavour", replace(counted, place=lambda value: value[0] if value[1] == 2 else -1)
     if sample.has_known_kinematics:
         yield "leading_flavour", replace(flavours, label=TITLES["leading_flavour"])
     pairs = {11: 0, 12: 1, 21: 2, 22: 3}
@@ -158,6 +161,15 @@ def _expectation(sample: Sample, name: str, *, own: bool) -> tuple[Counts | Mapp
         return (other.counts[name], f"{label} (sampled)") if other else None
 
 
+def _dephased(sample: Sample, name: str) -> tuple[Counts | Mapping[Any, float], str] | None:
+    if name not in sample.dephased:
+        return None
+    if "flavour" not in name and not eigenbasis(sample.law).turns:
+        with contextlib.suppress(Intractable):
+            return predict(replace(sample.law, classical=False), name), "Dephased law"
+    return sample.dephased[name], "Dephased law (sampled)"
+
+
 def distribution(sample: Sample, name: str, binning: Binning) -> Figure:
     own, other = _expectation(sample, name, own=True), _expectation(sample, name, own=False)
     shown = [(found, mine) for found, mine in ((own, True), (other, False)) if found]
@@ -175,6 +187,9 @@ def distribution(sample: Sample, name: str, binning: Binning) -> Figure:
         points(panel, binning, p - q, np.hypot(errors, more), color=colour)
         if sample.varied and not mine:
             panel.stairs(varied.max(axis=0) - q, baseline=varied.min(axis=0) - q, **band)
+    if dephased := _dephased(sample, name):
+        look = {"color": DEPHASED, "linestyle": ":", "linewidth": 2.4, "label": dephased[1]}
+        steps(axes[0], binning, binning.heights(dephased[0])[0], **look)
     if binning.density:
         x = np.linspace(-sample.law.span, 0, 200)
         axes[0].plot(x, theta_max_density(sample.law, x), color="0.35", linewidth=1, label="Continuous curve")

@@ -11,7 +11,7 @@ from validation.checks.observables import TITLES
 from validation.checks.samples import Collection, Sample
 from validation.report import plots
 from validation.report.page import Page, outcome
-from validation.verdict import Verdict
+from validation.verdict import Verdict, coherence_in_words
 
 
 def write_report(collection: Collection, verdict: Verdict, directory: Path, most_plotted: int) -> None:
@@ -36,6 +36,14 @@ def _describe(page: Page, sample: Sample, entry: dict[str, Any]) -> None:
     keys = [key for key in settings.differences(Settings()) if key.startswith(("Couplings", "Splitting", "Shower:ep"))]
     changed = "; ".join(settings.line(key)[:60] for key in keys) or "the default couplings"
     page.add("p", f"{entry['events']:,} events from {names}, with {changed}.")
+    page.add("p", f"The {coherence_in_words(entry)}.")
+    if entry["coherence"]:
+        page.add(
+            "p",
+            "Coherence measures the interference between flavours. The dephased law is what a device gives once it has "
+            "lost all of it. While the basis is fixed, that law has the histories of the quantum law, so the two "
+            "curves part only where final flavours are counted.",
+        )
 
 
 def _p(value: float) -> str:

@@ -27,7 +27,7 @@ def made(*, full=False, **keywords):
     settings.update({"engine": "exact", "seed": 1} | keywords)
     with Runner(settings) as runner:
         batch = EventBatch.concatenate(list(runner.batches(full=full)))
-        return runner.job.summary(runner.tally, complete=True), batch
+        return runner.tally.summarise(runner.job.run, complete=True), batch
 
 
 def written(run, batch, path="wrong.root"):
@@ -197,7 +197,7 @@ def test_the_command_writes_a_report(command):
     )
     elements = Elements(Path("out/report/report.html").read_text()).found
     assert not {"script", "link", "a"} & {tag for tag, _ in elements}
-    assert [a["src"][:22] for tag, a in elements if tag == "img"] == ["data:image/png;base64,"] * 8
+    assert [a["src"][:22] for tag, a in elements if tag == "img"] == ["data:image/png;base64,"] * 9
     assert "--force" in command.refusal(f"'{name}' -o out/report", program=cli.main)
 
     run, batch = made(events=5000, engine="markov", steps="continuum", initial="phi")

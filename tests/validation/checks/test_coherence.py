@@ -1,0 +1,113 @@
+"""Coherence is 1 for the quantum law and 0 for the dephased one."""
+
+import itertools
+from dataclasses import replace
+
+import numpy as np
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+from outcomes import P_MIN
+
+import qshower
+from validation import Law, goodness_of_fit, predict, validate
+from validation.checks.coherence import Contrasts, _sampled_scale, _scale, coherence, listed_outcomes
+from validation.checks.observables import Showers
+from validation.references.contrast import contrast
+from validation.references.dephased import sample_dephased
+
+CASES = [
+    {"steps": 2, "initial": "f1"},
+    {"steps": 8, "initial": "f1"},
+    {"steps": 5},
+    {"steps": 24, "initial": "phi f2", "g12": 2},
+    {"steps": "continuum", "epsilon": 0.02},
+    {"steps": "continuum", "epsilon": 0.05, "g1End": 1, "g2End": 0.5, "g12End": 0.5},
+]
+
+
+def measured(law, outcomes):
+    seen = Contrasts()
+    seen.add(contrast(law, outcomes))
+    return coherence(law, seen, 20_000)
+
+
+def dephased_law(law):
+    """With a fixed basis, D is a mixture of chains with a diagonal matrix, whose final flavours are drawn again."""
+    values, vectors = np.linalg.eigh(law.in_step(0)[0])
+    tables = tuple((value,) * law.steps for value in (*values, 0.0))
+    result = {}
+
+    def relabelled(particles, overlap):
+        options = [
+            [(np.sign(f) * x, overlap[abs(f) - 1, x - 1] ** 2) for x in (1, 2)] if f else [(0, 1)] for f in particles
+        ]
+        return [(tuple(f for f, _ in row), np.prod([p for _, p in row])) for row in itertools.product(*options)]
+
+    for initial, first in relabelled(law.initial, vectors):
+        chain = replace(law, initial=initial, tables=tables + law.tables[3:], classical=True)
+        for (history, particles), p in predict(chain, "joint").items():
+            for final, last in relabelled(particles, vectors.T):
+                result[history, final] = result.get((history, final), 0) + first * p * last
+    return result
+
+
+@pytest.mark.parametrize("case", CASES, ids=str)
+def test_exact_scores_one_and_a_dephased_sample_zero(case):
+    qshower.Generator(engine="exact", seed=1, events=10_000, **case).write("a.parquet")
+    found = validate("a.parquet").samples[0]["coherence"]
+    assert abs(found["value"] - 1) < 4 * found["error"] < 0.1
+    assert found["ideal_error"] == pytest.approx(found["error"], rel=0.1)
+    law = Law.of(**case)
+    found = measured(law, sample_dephased(law, 10_000, seed=1))
+    assert abs(found["value"]) < 4 * found["error"] < 0.15
+
+
+couplings = st.integers(1, 30).map(lambda n: n / 10)
+
+
+@given(st.sampled_from(["f1", "f2bar phi", "phi", "f1 f2bar"]), couplings, couplings, couplings, st.integers(1, 3))
+def test_the_contrast_is_that_of_the_two_listed_laws(initial, g1, g2, g12, steps):
+    law = Law.of(initial=initial, g1=g1, g2=-g2, g12=g12, steps=steps, splitting_scalar=0.7)
+    (outcomes, q), dephased = listed_outcomes(law), dephased_law(law)
+    d = np.array([dephased[outcome] for outcome in predict(law, "joint")])
+    assert contrast(law, outcomes) == pytest.approx((q - d) / (q + d), abs=1e-7)
+
+
+def test_the_dephased_sampler_follows_its_law():
+    law = Law.of(steps=3, initial="f1 phi")
+    assert goodness_of_fit(Showers(law, sample_dephased(law, 30_000, 1)).joint(), dephased_law(law)).p_value > P_MIN
+
+
+def test_with_a_turning_basis_the_contrast_and_the_sampler_have_one_dephased_law():
+    law = Law.of(steps=3, initial="f1 phi", g12End=-1)
+    outcomes, q = listed_outcomes(law)
+    w = contrast(law, outcomes)
+    dephased = dict(zip(predict(law, "joint"), q * (1 - w) / (1 + w), strict=True))
+    assert sum(dephased.values()) == pytest.approx(1, abs=1e-6)
+    assert goodness_of_fit(Showers(law, sample_dephased(law, 30_000, 1)).joint(), dephased).p_value > P_MIN
+
+
+@pytest.mark.parametrize("case", [{}, {"g12": 0.01}, {"g12End": -1}, {"g1": 0, "g2": 0, "g12": 2}], ids=str)
+def test_the_sampled_scale_is_the_listed_one(case):
+    law = Law.of(steps=4, initial="f1", **case)
+    exact, sampled = _scale(law, 0), _sampled_scale(contrast(law, sample_dephased(law, 50_000, 1)))
+    assert abs(sampled.mean - exact.mean) < 4 * sampled.error < 0.2 * exact.mean
+    assert sampled.spread == pytest.approx(exact.spread, rel=0.1)
+
+
+@pytest.mark.parametrize(
+    ("case", "reason"),
+    [
+        ({"steps": 3, "g12": 0}, "nothing interferes"),
+        ({"steps": 12, "g12": 0}, "nothing interferes"),
+        ({"steps": 1, "initial": "phi", "splitting_scalar": 0}, "nothing interferes"),
+        ({"steps": 20, "g12End": -1}, "more than 14 fermions"),
+        ({"steps": "continuum", "g12End": -1}, "turns in the continuum"),
+    ],
+    ids=str,
+)
+def test_where_it_is_not_defined_it_says_why(case, reason):
+    qshower.Generator(engine="markov", seed=1, events=50, **case).write("a.parquet")
+    (sample,) = validate("a.parquet").samples
+    assert sample["coherence"] is None and reason in sample["no_coherence_because"]

@@ -1,0 +1,133 @@
+"""The dephased law D: what a device gives once it has lost all coherence.
+
+It is the classical chain in the a/b basis. Wherever the quantum law changes basis (at the start, at the end, and
+between steps if the basis turns) each fermion takes its new flavour by the squared overlap.
+"""
+
+from __future__ import annotations
+
+import functools
+from typing import NamedTuple
+
+import numpy as np
+
+from qshower.runtime.jit import kernel
+from validation.law import PHI, Intractable, Law
+
+#: Running couplings in the continuum are taken as constant within each of this many cells.
+_CELLS = 512
+#: Fills the table of final particles beyond an event's last.
+NOBODY = 9
+
+
+class Outcomes(NamedTuple):
+    """Tables with a row for each event."""
+
+    #: Of each branching, as an index into `flavour`, and -1 beyond the last.
+    emitter: np.ndarray
+    #: The step of each branching or, in the continuum, its share of the way down in ln θ.
+    when: np.ndarray
+    flavour: np.ndarray
+
+
+class Eigenbasis(NamedTuple):
+    """The law in the a/b basis, with a row for each step or each cell of the continuum."""
+
+    #: [cell, x, i] is the overlap of a (x = 0) or b (x = 1) with f1 (i = 0) or f2 (i = 1).
+    overlap: np.ndarray
+    coupling: np.ndarray
+    emission: np.ndarray
+    #: The rates of φ → aa and φ → bb.
+    splitting: np.ndarray
+    turns: bool
+    continuous: bool
+
+
+@functools.lru_cache(maxsize=16)
+def eigenbasis(law: Law) -> Eigenbasis:
+    if law.steps is None:
+        cells = _CELLS if any(min(table) < max(table) for table in law.tables) else 1
+        width, vertices = law.span / cells, [law.at((m + 0.5) / cells * law.span) for m in range(cells)]
+    else:
+        width, vertices = 1.0, [law.in_step(m) for m in range(law.steps)]
+    g, emission, splitting = map(np.array, zip(*vertices, strict=True))
+    values, vectors = np.linalg.eigh(g)
+    gaps, small = values[:, 1] - values[:, 0], 1e-12 * abs(g).max()
+    overlap = np.repeat(vectors[np.argmax(gaps)].T[None], len(g), axis=0)
+    turns = bool(abs((overlap @ g @ overlap.mT)[:, 0, 1]).max() > small)
+    if turns and law.steps is None:
+        raise Intractable("the basis turns in the continuum, where no dephased law follows it")
+    for m in range(len(g)) if turns else ():
+        # Where G is a multiple of 1, any basis will do, and the last one stays.
+        overlap[m] = vectors[m].T if gaps[m] > small else overlap[m - 1] if m else vectors[np.argmax(gaps > small)].T
+    coupling = np.einsum("mxi,mij,mxj->mx", overlap, g, overlap)
+    rates = (width * factor[:, None] * coupling**2 for factor in (emission, splitting))
+    return Eigenbasis(overlap, coupling, next(rates), next(rates), turns, law.steps is None)
+
+
+def sample_dephased(law: Law, events: int, seed: int) -> Outcomes:
+    basis, initial, room = eigenbasis(law), np.array(law.initial, np.int8), min(law.steps or 64, 64)
+    while True:
+        shape = events, max(room, 4)
+        found = Outcomes(
+            np.full(shape, -1, np.int32), np.full(shape, -1.0), np.full((events, len(initial) + shape[1]), NOBODY, "i1")
+        )
+        if _sample(basis, initial, found, np.random.default_rng(seed)):
+            return found
+        room *= 2
+
+
+@kernel
+def _sample(basis: Eigenbasis, initial: np.ndarray, found: Outcomes, rng: np.random.Generator) -> bool:
+    """Fill the tables, unless they prove too narrow."""
+    cells, starters = len(basis.overlap), len(initial)
+    # 0 for a, 1 for b and 2 for φ.
+    kind = np.empty(found.flavour.shape[1], np.int64)
+    present, rate = np.empty(3), np.empty(3)
+    for event in range(len(found.emitter)):
+        sign, n = found.flavour[event], starters
+        for j in range(n):
+            sign[j] = np.sign(initial[j])
+            kind[j] = 2 if initial[j] == PHI else int(rng.random() >= basis.overlap[0, 0, abs(initial[j]) - 1] ** 2)
+        for m in range(cells):
+            if basis.turns and m:
+                stay = (basis.overlap[m, 0] * basis.overlap[m - 1, 0]).sum() ** 2
+                for j in range(n):
+                    if kind[j] < 2 and rng.random() >= stay:
+                        kind[j] = 1 - kind[j]
+            if basis.turns or not m:
+                present[:] = 0
+                for j in range(n):
+                    present[kind[j]] += 1
+            rate[0], rate[1] = basis.emission[m, 0], basis.emission[m, 1]
+            rate[2] = basis.splitting[m, 0] + basis.splitting[m, 1]
+            passed = 0.0
+            while True:
+                total = present[0] * rate[0] + present[1] * rate[1] + present[2] * rate[2]
+                passed += rng.standard_exponential() / total
+                if not passed < 1:
+                    break
+                if n == len(kind):
+                    return False
+                j, left = -1, rng.random() * total
+                while left >= 0 and j < n - 1:
+                    j += 1
+                    left -= rate[kind[j]]
+                found.emitter[event, n - starters] = j
+                found.when[event, n - starters] = (m + passed) / cells if basis.continuous else m
+                if kind[j] == 2:
+                    kind[j] = kind[n] = int(rng.random() * rate[2] >= basis.splitting[m, 0])
+                    sign[j] = 1 if rng.random() < 0.5 else -1
+                    sign[n] = -sign[j]
+                    present[kind[j]] += 2
+                    present[2] -= 1
+                else:
+                    kind[n], sign[n] = 2, PHI
+                    present[2] += 1
+                n += 1
+                if not basis.continuous:
+                    break
+        for j in range(n):
+            if kind[j] < 2 and rng.random() >= basis.overlap[-1, kind[j], 0] ** 2:
+                sign[j] *= 2
+    return True
