@@ -1,10 +1,17 @@
 """The small integers by which engines name particles. An antifermion is minus its fermion."""
 
+#: The boson, in either model.
 PHI = 0
 F1 = 1
 F2 = 2
+MAX_FLAVOURS = 8
 
-BY_NAME = {"f1": F1, "f2": F2, "f1bar": -F1, "f2bar": -F2, "phi": PHI}
+FERMIONS = tuple(f"f{i}" for i in range(1, MAX_FLAVOURS + 1))
+BY_NAME = {
+    **{name: i for i, name in enumerate(FERMIONS, 1)},
+    **{f"{name}bar": -i for i, name in enumerate(FERMIONS, 1)},
+    "phi": PHI,
+}
 NAMES = {flavour: name for name, flavour in BY_NAME.items()}
 
 #: The particles that start one shower, in order.

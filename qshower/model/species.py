@@ -1,4 +1,4 @@
-"""The PDG codes and masses of the shower's particles."""
+"""The PDG codes, masses and lifetimes of the shower's particles."""
 
 from __future__ import annotations
 
@@ -6,9 +6,8 @@ from typing import NamedTuple
 
 import numpy as np
 
+from qshower.model.flavours import PHI
 from qshower.model.histories import EMPTY
-
-FLAVOURS = (0, 1, 2, -2, -1)
 
 
 class Species(NamedTuple):
@@ -16,10 +15,22 @@ class Species(NamedTuple):
 
     pdg: np.ndarray
     mass: np.ndarray
+    #: The mean proper lifetime in mm.
+    ctau: np.ndarray
+    #: As `properties.colour_of` gives it.
+    colour: np.ndarray
+    #: Whether the mass was left to the input, so that a particle which ends as it began keeps its own.
+    mass_is_auto: np.ndarray
+
+    @property
+    def listing(self) -> list[int]:
+        """The flavours without the antifermions, with the boson last."""
+        return [*range(1, len(self.pdg) // 2 + 1), PHI]
 
     def flavours(self, codes: np.ndarray) -> np.ndarray:
         """The flavour of each code, or EMPTY for the codes of other particles."""
         result = np.full(len(codes), EMPTY, np.int8)
-        for flavour in FLAVOURS:
+        fermions = len(self.pdg) // 2
+        for flavour in range(-fermions, fermions + 1):
             result[codes == self.pdg[flavour]] = flavour
         return result

@@ -2,21 +2,30 @@
 
 from __future__ import annotations
 
+import contextlib
+import copy
 import os
+import re
 import secrets
 import textwrap
 from collections.abc import Callable, Iterable, Mapping
 from typing import TYPE_CHECKING, Any
 
 from qshower.errors import UsageError
-from qshower.settings.cards import read_card, statements
-from qshower.settings.declarations import CONTINUUM, COUPLINGS, RUNNING, SETTINGS, Setting, find
+from qshower.model.flavours import BY_NAME, FERMIONS
+from qshower.model.properties import DARK_PHOTON, DARK_SCALAR
+from qshower.settings import consistency, names
+from qshower.settings.cards import Statement, read_card, statements
+from qshower.settings.declarations import CONTINUUM, COUPLINGS, DARK, RUNNING, SETTINGS
+from qshower.settings.values import from_python, from_text
 
 if TYPE_CHECKING:
     from qshower.model.couplings import Model
 
 #: In the continuum a function is stored at this many angles, and is linear in ln θ between them.
 FUNCTION_NODES = 257
+#: A file that is no card at all would have a mistake in every line.
+_MOST_MISTAKES = 50
 
 
 class Settings:
@@ -24,20 +33,115 @@ class Settings:
         self._values = {key: setting.default for key, setting in SETTINGS.items()}
         #: Functions of θ, which become tables once the steps are known.
         self._functions: dict[str, Callable[[float], float]] = {}
+        #: What Pythia's keys said, beyond the settings: the file of hard events, and that there should be one.
+        self.input: str | None = None
+        self.expects_input = False
+        #: The particles whose masses were given as `code:m0`, with the code that they must then have.
+        self.masses_by_code: dict[str, int] = {}
+        #: Whether a card gave the seed 0.
+        self.seed_is_pythias_clock = False
         self.read_string(card)
 
     def __getitem__(self, key: str) -> Any:
-        return self._values[key]
+        """The value, with the choices that depend on the model made, and with codes for names."""
+        value, dark = self._values[key], self._values["Shower:model"] == DARK
+        if value is None and key == "Shower:engine":
+            return "exact" if dark else "aer"
+        if value is None and key == "Id:phi":
+            return DARK_PHOTON if dark and self["Shower:boson"] == "vector" else DARK_SCALAR
+        if key.startswith("Decay:"):
+            return tuple((fraction, tuple(map(self._code, products))) for fraction, products in value)
+        return value
 
-    def read_string(self, text: str, source: str = "") -> None:
-        """Apply a card's statements: all of them or, after an error, none."""
-        changes = []
-        for place, key, value in statements(text, source):
+    def _code(self, product: int | str) -> int:
+        if isinstance(product, int):
+            return product
+        return (-1 if BY_NAME[product] < 0 else 1) * self[f"Id:{product.removesuffix('bar')}"]
+
+    def get(self, name: str) -> Any:
+        """A setting by any name that sets it."""
+        if name.lower() == names.INPUT.lower():
+            return self.input
+        by_code = names.MASS_BY_CODE.fullmatch(name)
+        key = f"Mass:{self._particle_with(int(by_code[1]))}" if by_code else names.find(name, keyword=True).key
+        return self._functions.get(key) or self[key]
+
+    @property
+    def matrix(self) -> tuple[tuple[float, ...], ...]:
+        """The dark model's couplings, before `Couplings:alpha` scales them."""
+        g1, g2, g12 = (self[key] for key in COUPLINGS)
+        return self["Couplings:matrix"] or ((g1, g12), (g12, g2))
+
+    @property
+    def flavours(self) -> int:
+        return len(self.matrix)
+
+    @property
+    def particles(self) -> tuple[str, ...]:
+        """The names of this run's particles."""
+        return (*FERMIONS[: self.flavours], "phi")
+
+    def changed(self) -> list[str]:
+        """The keys that are not at their defaults."""
+        return [key for key, s in SETTINGS.items() if self._values[key] != s.default or key in self._functions]
+
+    def check(self) -> None:
+        """Raise `UsageError` if the settings do not go together."""
+        consistency.check(self)
+
+    def read_string(self, text: str, source: str = "", *, keywords: bool = False) -> None:
+        """Apply a card's statements: all of them or, after a mistake, none. `keywords` may leave out the group."""
+        if not (found := list(statements(text, source))):
+            return
+        # A mass may be given by a code that a later line of the card assigns.
+        codes, trial, mistakes = self.varied([]), self.varied([]), []
+        for statement in found:
+            if re.sub("[:_]", "", statement.key.lower()).startswith("id"):
+                with contextlib.suppress(UsageError):
+                    codes._obey(statement, codes, keywords)
+        for statement in found:
             try:
-                changes.append(((setting := find(key)).key, _read(setting, value)))
+                trial._obey(statement, codes, keywords)
             except UsageError as error:
-                raise UsageError(f"{place}{error}") from None
-        self._apply(changes)
+                mistakes.append(f"{statement.place}{error}")
+                if len(mistakes) == _MOST_MISTAKES:
+                    break
+        if len(mistakes) > 1:
+            count = f"{len(mistakes)}{' or more' * (len(mistakes) == _MOST_MISTAKES)}"
+            raise UsageError("\n  ".join([f"{source or 'the card'} has {count} mistakes:", *mistakes]))
+        if mistakes:
+            raise UsageError(mistakes[0])
+        vars(self).update(vars(trial))
+
+    def _obey(self, statement: Statement, codes: Settings, keywords: bool) -> None:
+        _, key, text = statement
+        if not key:
+            raise UsageError(f"expected 'Group:name = value', not {text[:100]!r}")
+        if key.lower() == names.INPUT.lower():
+            if not text:
+                raise UsageError(f"{names.INPUT} has no value; it takes the name of a file of hard events")
+            self.input = text
+        elif key.lower() == names.FRAME.lower() and text == "4":
+            self.expects_input = True
+        elif by_code := names.MASS_BY_CODE.fullmatch(key):
+            name = codes._particle_with(int(by_code[1]))
+            self._apply([(f"Mass:{name}", from_text(SETTINGS[f"Mass:{name}"], text))])
+            self.masses_by_code[name] = int(by_code[1])
+        elif not names.ACCEPTED.fullmatch(key):
+            setting = names.find(key, keyword=keywords)
+            self._apply([(setting.key, from_text(setting, text))])
+            self.seed_is_pythias_clock |= setting.key == "Random:seed" and self[setting.key] == 0
+
+    def _particle_with(self, code: int) -> str:
+        if self._values["Id:phi"] is None and code in (DARK_SCALAR, DARK_PHOTON):
+            return "phi"
+        for name in (*self.particles, *FERMIONS):
+            if self[f"Id:{name}"] == code:
+                return name
+        ours = ", ".join(self.line(f"Id:{name}") for name in self.particles)
+        raise UsageError(
+            f"{code}:m0 is a setting of Pythia's, which qshower has only for the shower's own particles ({ours})"
+        )
 
     def read_file(self, path: str | os.PathLike[str]) -> None:
         self.read_string(read_card(path), os.fspath(path))
@@ -46,15 +150,17 @@ class Settings:
         """Set values from Python. None restores the default."""
         changes = []
         for name, value in keywords.items():
-            setting = find(name, keyword=True)
+            setting = names.find(name, keyword=True)
             if callable(value) and setting.key not in RUNNING:
                 raise UsageError(f"{setting.key} cannot be a function; only {', '.join(RUNNING)} can")
-            plain = value if callable(value) else setting.default if value is None else _read(setting, _text(value))
+            plain = value if callable(value) else setting.default if value is None else from_python(setting, value)
             changes.append((setting.key, plain))
         self._apply(changes)
 
     def _apply(self, changes: Iterable[tuple[str, Any]]) -> None:
         for key, value in changes:
+            self.seed_is_pythias_clock &= key != "Random:seed"
+            self.masses_by_code.pop(key.removeprefix("Mass:"), None)
             # The last word on a coupling wins, whether it is a number, a table or a function.
             base = key.removesuffix("End").removesuffix("Table")
             if base in RUNNING and value is not None:
@@ -67,10 +173,11 @@ class Settings:
 
     def varied(self, changes: Iterable[tuple[str, Any]]) -> Settings:
         """A copy with these keys set to these checked values."""
-        copy = Settings()
-        copy._values, copy._functions = dict(self._values), dict(self._functions)
-        copy._apply(changes)
-        return copy
+        other = copy.copy(self)
+        other._values, other._functions = dict(self._values), dict(self._functions)
+        other.masses_by_code = dict(self.masses_by_code)
+        other._apply(changes)
+        return other
 
     def resolved(self, seed: int | None = None) -> Settings:
         """A copy that a card can hold whole: functions are tables, and a missing seed is this one, or drawn."""
@@ -80,12 +187,14 @@ class Settings:
 
     def tabulated(self) -> Settings:
         """A copy in which functions are tables."""
+        if self._functions and self["Shower:model"] == DARK:
+            raise UsageError(f"{min(self._functions)} cannot be a function of the angle with Shower:model = dark")
         changes: list[tuple[str, Any]] = []
         for key, function in self._functions.items():
             values = []
             for theta in (self["Shower:epsilon"] ** x for x in self._points(FUNCTION_NODES)):
                 try:
-                    values.append(_read(SETTINGS[key], _text(function(theta))))
+                    values.append(from_python(SETTINGS[key], function(theta)))
                 except UsageError as error:
                     raise UsageError(f"at theta = {theta:.6g}, {error}") from None
             changes.append((key + "Table", tuple(values)))
@@ -99,10 +208,14 @@ class Settings:
         )
 
     def model(self) -> Model:
+        """The paper's model."""
         import numpy as np
 
         from qshower.model.couplings import Model
 
+        if self["Shower:model"] == DARK:
+            raise UsageError(consistency.CIRCUITS_ARE_PAPER_ONLY)
+        self.check()
         if self._functions:
             return self.tabulated().model()
         continuum = self["Shower:steps"] == CONTINUUM
@@ -136,33 +249,8 @@ class Settings:
     def annotated_card(self) -> str:
         entries = []
         for key, setting in SETTINGS.items():
-            comment = f"{setting.meaning} Takes {setting.kind.allowed}."
-            entries.append(
-                f"{textwrap.fill(comment, 100, initial_indent='! ', subsequent_indent='! ')}\n{self.line(key)}\n"
-            )
+            only = f" For Shower:model = {setting.model} only." if setting.model else ""
+            comment = f"{setting.meaning}{only} Takes {setting.kind.allowed}."
+            line = f"{key} = {setting.kind.write(self._values[key])}"
+            entries.append(f"{textwrap.fill(comment, 100, initial_indent='! ', subsequent_indent='! ')}\n{line}\n")
         return "\n".join(entries)
-
-
-def _read(setting: Setting, text: str) -> Any:
-    if not text:
-        raise UsageError(f"{setting.key} has no value; it takes {setting.kind.allowed}")
-    try:
-        return setting.kind.read(text)
-    except ValueError as error:
-        # Whatever was pasted in place of a device's name may be a secret.
-        shown = "that" if setting.key == "IBM:backend" else repr(text[:100])
-        hint = f": {error}" if str(error) else ""
-        raise UsageError(f"{setting.key} takes {setting.kind.allowed}, not {shown}{hint}") from None
-
-
-def _text(value: Any) -> str:
-    """A Python value as a card would spell it."""
-    value = value.tolist() if hasattr(value, "tolist") else value
-    if isinstance(value, Mapping):
-        entries = (
-            f"{name} " + " ".join(f"{k}={_text(v)}" for k, v in changes.items()) for name, changes in value.items()
-        )
-        return "; ".join(entries) or "none"
-    if isinstance(value, list | tuple):
-        return " ".join(map(_text, value))
-    return str(value).strip()

@@ -6,6 +6,7 @@ import os
 import re
 import unicodedata
 from collections.abc import Iterator
+from typing import NamedTuple
 
 from hepmc_io.streams.encodings import encoding_of, mend
 from qshower.errors import UsageError
@@ -35,12 +36,21 @@ def read_card(path: str | os.PathLike[str]) -> str:
     return text
 
 
-def statements(text: str, source: str) -> Iterator[tuple[str, str, str]]:
-    """Each statement's place, key and value. `source` names a file, or is empty for a string."""
+class Statement(NamedTuple):
+    #: The file and the line, as the beginning of a message.
+    place: str
+    #: Empty if the line is not a statement, and the value is then the line.
+    key: str
+    value: str
+
+
+def statements(text: str, source: str) -> Iterator[Statement]:
+    """`source` names a file, or is empty for a string."""
     text = text.replace("\r\n", "\n").replace("\r", "\n")
+    several = "\n" in text.strip()
 
     def place(line: int) -> str:
-        return f"{source}, line {line}: " if source else f"line {line}: " if "\n" in text.strip() else ""
+        return f"{source}, line {line}: " if source else f"line {line}: " if several else ""
 
     def blank(comment: re.Match[str]) -> str:
         if comment[1] == "":
@@ -56,8 +66,9 @@ def statements(text: str, source: str) -> Iterator[tuple[str, str, str]]:
         if not line:
             continue
         if not (match := _STATEMENT.fullmatch(line)):
-            raise UsageError(f"{place(number)}expected 'Group:name = value', not {line[:100]!r}")
+            yield Statement(place(number), "", line)
+            continue
         value = match[2]
         if len(value) > 1 and value[0] == value[-1] and value[0] in "\"'":
             value = value[1:-1].strip()
-        yield place(number), re.sub(r"\s*:+\s*", ":", match[1]), value
+        yield Statement(place(number), re.sub(r"\s*:+\s*", ":", match[1]), value)

@@ -2,22 +2,25 @@
 
 from __future__ import annotations
 
-import difflib
 from dataclasses import dataclass
 from typing import Any
 
-from qshower.errors import UsageError
-from qshower.settings import kinds
+from qshower.model.flavours import FERMIONS
+from qshower.model.properties import DARK_FERMION
+from qshower.settings import kinds, lists
 from qshower.settings.kinds import Kind, choice, either, integer, number
 
 MAX_STEPS = 5000
 #: HepMC's event numbers have 32 bits.
 MAX_EVENTS = 2_000_000_000
 CONTINUUM = "continuum"
+PAPER, DARK = "paper", "dark"
 
 #: The settings that may depend on θ. Each has a `Table`, and the couplings have an `End` too.
 COUPLINGS = ("Couplings:g1", "Couplings:g2", "Couplings:g12")
 RUNNING = (*COUPLINGS, "Splitting:fermion", "Splitting:scalar")
+#: The groups that have a key for each fermion and for phi.
+PER_PARTICLE = ("Id", "Mass", "Decay", "CTau")
 
 
 @dataclass(frozen=True)
@@ -26,10 +29,17 @@ class Setting:
     default: Any
     kind: Kind
     meaning: str
+    #: The only model that has this setting.
+    model: str | None = None
+
+
+def _for_each_particle(group: str, default: Any, kind: Kind, meaning: str) -> list[Setting]:
+    return [Setting(f"{group}:{name}", default, kind, meaning.format(name)) for name in (*FERMIONS, "phi")]
 
 
 _COUPLING, _MULTIPLIER = number(-100, 100), number(0, 1000)
-_CODE, _MASS = integer(1, 2**31 - 1), either(number(0, 1e9), "auto")
+_CODE, _SIZE = integer(1, 2**31 - 1), either(number(0, 1e9), "auto")
+_ID = "The PDG code of {}, written in output and recognised in input."
 _TABLE = (
     "{} as a function of the angle: its values at the middles of the steps or, in the continuum, at even intervals "
     "of ln(theta) from 1 to epsilon. A function given in Python is stored here."
@@ -44,13 +54,28 @@ _MODEL = [
             None,
             either(_COUPLING, "none"),
             f"{key[10:]} at theta = epsilon; it is linear in ln(theta) between.",
+            PAPER,
         )
         for key in COUPLINGS
+    ),
+    Setting(
+        "Couplings:matrix",
+        None,
+        either(lists.MATRIX, "auto"),
+        "The couplings of the flavours to phi. auto is two flavours, from g1, g2 and g12.",
+        DARK,
+    ),
+    Setting(
+        "Couplings:alpha",
+        None,
+        either(number(0, 100), "none"),
+        "Scales the matrix so that its eigenvalue of largest size has g^2 / 4 pi = alpha.",
+        DARK,
     ),
     Setting("Splitting:fermion", 1.0, _MULTIPLIER, "Multiplies the rate of f -> f phi; 0 turns that off."),
     Setting("Splitting:scalar", 1.0, _MULTIPLIER, "Multiplies the rate of phi -> f fbar; 0 turns that off."),
 ]
-_VARIATIONS = kinds.variations({setting.key.split(":")[1]: (setting.key, setting.kind) for setting in _MODEL})
+_VARIATIONS = lists.variations({setting.key.split(":")[1]: (setting.key, setting.kind) for setting in _MODEL})
 
 _ALL = [
     Setting(
@@ -75,14 +100,23 @@ _ALL = [
         "The seed (--seed). auto draws one, prints it and stores it.",
     ),
     Setting("Random:setSeed", True, kinds.FLAG, "Accepted for Pythia's sake. A seed that is given is always used."),
-    Setting("Shower:engine", "aer", choice("aer", "ibm", "exact", "markov"), "What samples the shower (--engine)."),
+    Setting("Shower:model", PAPER, choice(PAPER, DARK), "The shower of the paper, or the dark shower."),
+    Setting(
+        "Shower:engine",
+        None,
+        either(choice("aer", "ibm", "exact", "markov"), "auto"),
+        "What samples the shower (--engine). auto is aer for the paper's model, and exact for the dark one.",
+    ),
     Setting(
         "Shower:steps",
         10,
         either(integer(1, MAX_STEPS), CONTINUUM, CONTINUUM),
         "The number of steps N. The circuits have lower limits, and no continuum.",
+        PAPER,
     ),
-    Setting("Shower:epsilon", 0.001, number(1e-12, 0.999), "The smallest opening angle."),
+    Setting("Shower:epsilon", 0.001, number(1e-12, 0.999), "The smallest opening angle.", PAPER),
+    Setting("Shower:boson", "vector", choice("vector", "scalar"), "A dark photon or a scalar. Its name is phi.", DARK),
+    Setting("Shower:pTmin", 1.0, number(1e-6, 1e9), "The least transverse momentum of a branching, in GeV.", DARK),
     *_MODEL,
     *(
         Setting(
@@ -90,6 +124,7 @@ _ALL = [
             None,
             either(kinds.table(_COUPLING if key in COUPLINGS else _MULTIPLIER), "none"),
             _TABLE.format(key),
+            PAPER,
         )
         for key in RUNNING
     ),
@@ -106,15 +141,31 @@ _ALL = [
         number(0, 1e30),
         "The cross section in pb: a normalisation only. Input files bring their own.",
     ),
-    *(
-        Setting(f"Id:{name}", code, _CODE, f"The PDG code of {name}, written in output and recognised in input.")
-        for name, code in (("f1", 4900101), ("f2", 4900102), ("phi", 4900111))
+    Setting(
+        "Process:pairState",
+        "given",
+        choice("given", "universal", "couplings"),
+        "The flavours of a hard fermion and antifermion: as given, or entangled as the unit or the coupling matrix.",
+        DARK,
     ),
-    *(
-        Setting(
-            f"Mass:{name}", None, _MASS, f"The mass of {name} in GeV. auto is the PDG's mass for its code, or else 0."
-        )
-        for name in ("f1", "f2", "phi")
+    *(Setting(f"Id:{name}", DARK_FERMION + i, _CODE, _ID.format(name)) for i, name in enumerate(FERMIONS, 1)),
+    Setting(
+        "Id:phi", None, either(_CODE, "auto"), _ID.format("phi") + " auto is 4900111, or 4900022 for a dark photon."
+    ),
+    *_for_each_particle(
+        "Mass", None, _SIZE, "The mass of {} in GeV. auto is the input's mass for its code, or the PDG's, or else 0."
+    ),
+    *_for_each_particle(
+        "Decay",
+        (),
+        either(lists.CHANNELS, "none", ()),
+        "The decays of {}: for each channel a branching fraction, then 2 to 5 PDG codes or names of our particles.",
+    ),
+    *_for_each_particle(
+        "CTau",
+        None,
+        _SIZE,
+        "The mean proper lifetime of {} in mm. auto is the input's, the PDG's, or else 0.",
     ),
     Setting(
         "Circuit:algorithm",
@@ -149,25 +200,3 @@ _ALL = [
     ),
 ]
 SETTINGS = {setting.key: setting for setting in _ALL}
-
-
-def _squeezed(name: str) -> str:
-    return "".join(char for char in name.lower() if char not in ":_ \t")
-
-
-_BY_KEY = {key.lower(): setting for key, setting in SETTINGS.items()}
-_SHORT = [_squeezed(key.split(":")[1]) for key in SETTINGS]
-_BY_KEYWORD = {_squeezed(key): setting for key, setting in SETTINGS.items()}
-_BY_KEYWORD |= {short: setting for short, setting in zip(_SHORT, _ALL, strict=True) if _SHORT.count(short) == 1}
-_BY_KEYWORD["events"] = SETTINGS["Main:numberOfEvents"]
-
-
-def find(name: str, *, keyword: bool = False) -> Setting:
-    """The setting with this key in any letter case. A Python `keyword` may leave out the group."""
-    found = _BY_KEYWORD.get(_squeezed(name)) if keyword else _BY_KEY.get(name.lower())
-    if found:
-        return found
-    nearest = _BY_KEYWORD[difflib.get_close_matches(_squeezed(name)[:100], _BY_KEYWORD, 1, 0)[0]]
-    raise UsageError(
-        f"unknown setting {name[:100]!r}; the nearest is {nearest.key}, and `qshower settings` lists them all"
-    )

@@ -107,44 +107,8 @@ def _device(text: str) -> str:
 
 FLAG = Kind("on or off", _flag, lambda value: "on" if value else "off")
 PARTICLES = Kind(
-    f"up to 100 of {', '.join(flavours.BY_NAME)}, separated by commas",
+    "up to 100 of f1, f2, ... f8, f1bar, ... f8bar and phi, separated by commas",
     _particles,
     lambda initial: ",".join(flavours.NAMES[flavour] for flavour in initial),
 )
 DEVICE = Kind("a name such as ibm_kingston or fake_kingston", _device)
-
-
-def variations(changeable: dict[str, tuple[str, Kind]]) -> Kind:
-    """Named sets of changes. `changeable` gives the key and the kind for each short name."""
-    lookup = {word.lower(): (key, kind) for short, (key, kind) in changeable.items() for word in (short, key)}
-    short_names = {key: short for short, (key, _) in changeable.items()}
-
-    def read(text: str) -> tuple:
-        found: dict[str, tuple] = {}
-        for entry in filter(str.strip, re.sub(r"\s*=\s*", "=", text).split(";")):
-            name, *changes = (word.rstrip(",") for word in entry.split())
-            if not re.fullmatch(r"\w{1,60}", name, re.ASCII) or not changes:
-                raise ValueError(f"{entry.strip()!r} should be a name of letters, digits and _, then its changes")
-            if name.lower() in ("default", "nominal", "weight", "0", *map(str.lower, found)):
-                raise ValueError(f"the name {name!r} is taken")
-            values = {}
-            for short, _, value in (change.partition("=") for change in changes):
-                if short.lower() not in lookup:
-                    raise ValueError(f"{short!r} is not one of {', '.join(changeable)}")
-                key, kind = lookup[short.lower()]
-                try:
-                    values[key] = kind.read(value)
-                except ValueError as error:
-                    raise ValueError(f"{short} takes {kind.allowed}" + (f"; {error}" if str(error) else "")) from None
-            found[name] = tuple(values.items())
-        if len(found) > 200:
-            raise ValueError("there may be at most 200")
-        return tuple(found.items())
-
-    def write(value: tuple) -> str:
-        return "; ".join(
-            " ".join([name, *(f"{short_names[key]}={lookup[key.lower()][1].write(v)}" for key, v in changes)])
-            for name, changes in value
-        )
-
-    return Kind("entries such as 'up g12=1.2; down g12=0.8'", read, write)

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Mapping
 from dataclasses import replace
 from typing import Any
 
@@ -10,6 +11,7 @@ import numpy as np
 from hepmc_io.errors import FileError
 from hepmc_io.record.columns import offsets_of
 from hepmc_io.record.events import Codes, EventBatch, HardEvents, Status
+from hepmc_io.record.stated import Stated
 from qshower.engines import Engine
 from qshower.engines.registry import open_engine
 from qshower.engines.stock import Stock
@@ -29,9 +31,11 @@ MAX_TRIES = 100
 
 
 class Pipeline:
-    def __init__(self, settings: Settings, engine: Engine | None = None) -> None:
+    def __init__(
+        self, settings: Settings, engine: Engine | None = None, stated: Mapping[int, Stated] | None = None
+    ) -> None:
         self.model = settings.model()
-        self.species = species_of(settings)
+        self.species = species_of(settings, stated)
         self.engine = engine or open_engine(settings)
         self.variations = Variations(settings, self.engine)
 

@@ -50,7 +50,7 @@ def test_cards_as_people_save_them(tmp_path, data):
         ("Shower:steps = 2.5", "whole number"),
         ("Shower:epsilon = 1", "to 0.999"),
         ("Shower:engine = pythia", "aer, ibm, exact or markov"),
-        ("Process:initial = f3", "f1, f2"),
+        ("Process:initial = f9", "f1, f2"),
         ("Process:eCM =", "no value"),
         ("Main:numberOfEvents = 10.000", "thousands"),
         ("/* never closed", "never closed"),
