@@ -4,18 +4,20 @@ from __future__ import annotations
 
 import contextlib
 import errno
-import fcntl
 import glob
 import os
-import secrets
 import stat
+import time
 import zlib
 from pathlib import Path
 from typing import IO
 
 from hepmc_io.errors import FileError
+from hepmc_io.streams.owners import has_ended, new_mark
 
 STANDARD_OUTPUT = "-"
+#: Seconds without a change after which another machine's unfinished file is given up. A device's queue can take days.
+ABANDONED_AFTER = 14 * 24 * 3600
 
 
 def is_stream(path: str) -> bool:
@@ -50,54 +52,65 @@ class Sink:
                 self.file = os.fdopen(descriptor, "wb")
                 return
             self.target = Path(os.path.realpath(path))
-            # Short enough for any file system, and still this output's alone.
-            stem = f".{self.target.name[:50]}.{zlib.crc32(os.fsencode(self.target.name)):08x}"
-            _remove_abandoned(self.target.parent, stem)
-            while not self._create(stem):
-                self.discard()
+            self.temporary = hidden_name(self.target)
+            self.file = self.temporary.open("x+b")
+            # This outlives `file`, which a library may close.
+            self._handle = os.fdopen(os.dup(self.file.fileno()), "rb")
         except OSError as error:
             cause = "its directory does not exist" if error.errno == errno.ENOENT else error.strerror
             raise FileError(f"cannot write {path}: {cause}") from None
-
-    def _create(self, stem: str) -> bool:
-        """Returns False if another run took the file for an abandoned one before it was locked."""
-        self.temporary = self.target.with_name(f"{stem}{secrets.token_hex(6)}.partial")
-        self.file = self.temporary.open("x+b")
-        # The lock outlives `file`, which a library may close, and ends with the process however that ends.
-        self.lock = os.fdopen(os.dup(self.file.fileno()), "rb")
-        with contextlib.suppress(OSError):
-            fcntl.flock(self.lock, fcntl.LOCK_EX)
-        return self.temporary.exists()
 
     def seal(self) -> None:
         """Put everything on disk. A full disk may show only now."""
         self.file.close()
         if self.temporary:
-            os.fsync(self.lock)
+            os.fsync(self._handle)
 
     def publish(self) -> None:
         if not self.temporary:
             return
-        if not self.force and os.path.lexists(self.target):
+        self._handle.close()
+        if not self.temporary.exists():
+            raise OSError(errno.ENOENT, f"something removed the unfinished file {self.temporary.name}")
+        if self.force:
+            self.temporary.replace(self.target)
+        elif not rename_if_free(self.temporary, self.target):
             kept, self.temporary = self.temporary.rename(self.temporary.with_suffix(".complete")), None
             raise FileError(f"{self.path} appeared during the run and was left alone; the events are in {kept}")
-        self.temporary.replace(self.target)
-        self.lock.close()
 
     def discard(self) -> None:
         with contextlib.suppress(OSError):
             self.file.close()
         if self.temporary:
+            self._handle.close()
             self.temporary.unlink(missing_ok=True)
-            self.lock.close()
 
 
-def _remove_abandoned(directory: Path, stem: str) -> None:
-    """Delete what killed runs left of this output. A live run holds a lock on its file."""
-    for path in directory.glob(glob.escape(stem) + "[0-9a-f]" * 12 + ".partial"):
-        with contextlib.suppress(OSError), path.open("r+b") as file:
-            fcntl.flock(file, fcntl.LOCK_EX | fcntl.LOCK_NB)
-            path.unlink()
+def rename_if_free(source: Path, target: Path) -> bool:
+    """Returns False if the name is taken. Of processes that try together, on any machines, one succeeds."""
+    try:
+        os.link(source, target)
+    except OSError:
+        if os.path.lexists(target):
+            # Over NFS a link can be made and still be reported as failed.
+            if not os.path.samestat(source.lstat(), target.lstat()):
+                return False
+        else:  # a file system without links
+            source.rename(target)
+    source.unlink(missing_ok=True)
+    return True
+
+
+def hidden_name(target: Path) -> Path:
+    """A new name beside `target` for this process's use. What killed runs left under such names is deleted."""
+    # Short enough for any file system, and still this output's alone.
+    stem = f".{target.name[:50]}.{zlib.crc32(os.fsencode(target.name)):08x}"
+    for path in target.parent.glob(glob.escape(stem) + "*.partial"):
+        ended = has_ended(path.stem.removeprefix(stem + "."))
+        with contextlib.suppress(OSError):
+            if ended or (ended is None and time.time() - path.stat().st_mtime > ABANDONED_AFTER):
+                path.unlink()
+    return target.with_name(f"{stem}.{new_mark()}.partial")
 
 
 def write_whole(path: str | os.PathLike[str], data: bytes, *, force: bool = True) -> None:

@@ -8,11 +8,13 @@ import textwrap
 import time
 
 from qshower.cli.exits import print_above_bar
+from qshower.production.cluster import connect
 from qshower.production.files import Outcome
 from qshower.production.interrupts import Interrupted, Interrupts
+from qshower.production.progress import is_watched, progress_bar
 from qshower.production.runner import Runner
 from qshower.production.statistics import statistics
-from qshower.production.workers import Workers, connect
+from qshower.production.workers import Workers
 from qshower.settings import Settings
 from qshower.version import __version__
 
@@ -41,19 +43,11 @@ def main(settings: Settings, arguments: argparse.Namespace) -> int:
             log("Dry run: the settings are valid, and nothing was submitted or written.")
             return 0
 
-        from tqdm import tqdm
-
         began, interrupts = time.perf_counter(), Interrupts()
-        bar = tqdm(
-            total=runner.source.planned(runner.job),
-            unit=" events",
-            unit_scale=True,
-            leave=False,
-            disable=arguments.quiet or None,
-        )
+        bar = progress_bar(runner.source.planned(runner.job), shown=is_watched() and not arguments.quiet)
         try:
-            with interrupts, bar:
-                outcome = runner.write(interrupts, bar.update)
+            with interrupts, bar as count:
+                outcome = runner.write(interrupts, count)
         except Interrupted:
             log(
                 "Interrupted, with no file written."

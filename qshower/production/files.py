@@ -45,6 +45,7 @@ def write_files(
 ) -> Outcome:
     """After an interrupt or a closed pipe, the files hold the events so far and are marked incomplete.
 
+    An interrupt before the first event leaves no file, and raises `Interrupted`.
     `part` is the files' place in a run that this process or others make more of.
     """
     tally, complete = Tally(), False
@@ -59,7 +60,7 @@ def write_files(
                     result = next(batches, None)
             except Interrupted:
                 # Shots from a device are safe on disk, and a file would stand in the way of collecting them.
-                if job.pipeline.engine.queues:
+                if job.pipeline.engine.queues or not tally.events:
                     raise
                 break
             if result is None:
@@ -69,7 +70,7 @@ def write_files(
             job.pipeline.check_retries(tally, final=False)
             if not outputs.write(result[0]):
                 break
-            progress(result[1].events)
+            progress(result[1].events + result[1].dropped)
         if complete and part is not None:
             job.pipeline.check_retries(tally, final=True)
         elif complete:

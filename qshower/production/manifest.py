@@ -3,18 +3,17 @@
 from __future__ import annotations
 
 import contextlib
-import fcntl
 import json
 import os
 import re
-import secrets
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
 
 from hepmc_io.errors import FileError
 from hepmc_io.streams.sinks import write_whole
 from qshower.errors import UsageError
+from qshower.production.lock import locked
 from qshower.settings import Settings
 
 FORMAT_VERSION = 1
@@ -26,12 +25,13 @@ def part_name(pattern: str, part: int) -> str:
 
 
 class Manifest:
-    """Several processes may share one. An entry that is lost in a race is made again from the part itself."""
+    """Jobs on several machines may share one. An entry that is missing is made again from the part itself."""
 
     def __init__(self, patterns: Sequence[str]) -> None:
         self.path = Path(PART.sub("manifest", patterns[0]) + ".json")
         self.outputs = [os.path.relpath(pattern, self.path.parent) for pattern in patterns]
         self.content: dict[str, Any] = {}
+        self._is_new = False
 
     def _stored(self) -> dict[str, Any] | None:
         try:
@@ -65,45 +65,45 @@ class Manifest:
         }
         try:
             self.path.parent.mkdir(parents=True, exist_ok=True)
-            # A link fails if the name is taken, so that of jobs that start together one chooses the seed for all.
-            draft = self.path.with_name(f".manifest.{secrets.token_hex(6)}")
-            write_whole(draft, self._encoded())
-            try:
-                os.link(draft, self.path)
-            except OSError:
-                if not self.path.exists():  # a file system without links
-                    draft.rename(self.path)
-            finally:
-                draft.unlink(missing_ok=True)
+            # Of jobs that start together, the first chooses the seed for all.
+            with self._locked():
+                self._start_or_join(mine, force=force)
         except OSError as error:
             raise FileError(f"cannot write {self.path}: {error.strerror}") from None
-        stored = self._stored()
-        assert stored is not None
-        theirs = Settings(stored["card"])
-        mine = mine.resolved(theirs["Random:seed"])
-        changes = [
-            f"{theirs.line(key)[:80]} there, {mine.line(key).split(' = ')[1][:40]} here"
-            for key in mine.differences(theirs)
-        ]
-        changes += [
-            f"the {key} differ"
-            for key, name in (("hard events", "input"), ("outputs", "outputs"))
-            if stored[name] != self.content[name]
-        ]
-        if not changes:
-            self.content = stored
-        elif force:
+        return Settings(self.content["card"])["Random:seed"]
+
+    def _start_or_join(self, settings: Settings, *, force: bool) -> None:
+        if stored := self._stored():
+            if not (changes := self._changes(stored, settings)):
+                self.content = stored
+                return
+            if not force:
+                raise UsageError(
+                    f"{self.path} belongs to a run with other settings ({'; '.join(changes)}); "
+                    "choose other names, or use --force to replace that run"
+                )
             # Parts of the old run that the new one does not overwrite would pass for its own.
             for pattern in stored["outputs"]:
                 for part in stored["parts"]:
                     (self.path.parent / part_name(pattern, int(part))).unlink(missing_ok=True)
-            write_whole(self.path, self._encoded())
-        else:
-            raise UsageError(
-                f"{self.path} belongs to a run with other settings ({'; '.join(changes)}); "
-                "choose other names, or use --force to replace that run"
-            )
-        return Settings(self.content["card"])["Random:seed"]
+        write_whole(self.path, self._encoded())
+        self._is_new = True
+
+    def _changes(self, stored: dict[str, Any], settings: Settings) -> list[str]:
+        theirs = Settings(stored["card"])
+        mine = settings.resolved(theirs["Random:seed"])
+        changes = [
+            f"{theirs.line(key)[:80]} there, {mine.line(key).split(' = ')[1][:40]} here"
+            for key in mine.differences(theirs)
+        ]
+        others = {"input": "hard events", "outputs": "outputs"}
+        return changes + [f"the {what} differ" for key, what in others.items() if stored[key] != self.content[key]]
+
+    def withdraw(self) -> None:
+        """Remove the manifest of a run that began here and made nothing."""
+        with contextlib.suppress(OSError), self._locked():
+            if self._is_new and self._stored() == self.content and not self.parts:
+                self.path.unlink()
 
     @property
     def parts(self) -> dict[str, dict[str, Any]]:
@@ -117,12 +117,5 @@ class Manifest:
             self.content["parts"] = dict(sorted(self.parts.items(), key=lambda item: int(item[0])))
             write_whole(self.path, self._encoded())
 
-    @contextlib.contextmanager
-    def _locked(self) -> Iterator[None]:
-        directory = os.open(self.path.parent, os.O_RDONLY)
-        try:
-            with contextlib.suppress(OSError):  # not every network file system has locks
-                fcntl.flock(directory, fcntl.LOCK_EX)
-            yield
-        finally:
-            os.close(directory)
+    def _locked(self) -> contextlib.AbstractContextManager[None]:
+        return locked(self.path.with_name(f".{self.path.name}.lock"))

@@ -4,8 +4,9 @@ from __future__ import annotations
 
 import contextlib
 import itertools
+import math
 import os
-import secrets
+import threading
 import time
 import zlib
 from collections.abc import Callable, Iterator, Sequence
@@ -15,11 +16,14 @@ from pathlib import Path
 
 from hepmc_io.errors import FileError
 from hepmc_io.files.reading import read_runs
-from qshower.errors import UsageError
+from hepmc_io.run import Run
+from hepmc_io.streams.sinks import hidden_name
+from qshower.errors import UsageError, warn
 from qshower.production.files import Outcome, encoder, write_files
 from qshower.production.interrupts import Interrupted, Interrupts, StopFile
 from qshower.production.job import Job, Task
 from qshower.production.manifest import Manifest, part_name
+from qshower.production.news import tell
 from qshower.production.source import Source
 from qshower.production.workers import Workers
 from qshower.settings import Settings
@@ -38,15 +42,39 @@ class Part:
 
 
 def _write_part(job: Job, stop: Interrupts | StopFile, part: Part) -> tuple[int, Outcome | None]:
+    made = 0
+
+    def progress(events: int) -> None:
+        nonlocal made
+        made += events
+        tell((part.index, made))
+
     try:
         with stop.allowed():
             for path in part.paths:
                 Path(path).parent.mkdir(parents=True, exist_ok=True)
+        batches = map(encoder(job, stop), part.tasks)
+        return part.index, write_files(job, part.paths, batches, stop, force=True, progress=progress, part=part.index)
     except Interrupted:
+        # A second Ctrl-C, or a first in a device's queue, ends the whole run at once.
+        if made or job.pipeline.engine.queues:
+            raise
         return part.index, None
-    return part.index, write_files(
-        job, part.paths, map(encoder(job, stop), part.tasks), stop, force=True, part=part.index
-    )
+
+
+class _Counter:
+    """Counts each event once, though news of a part may be late, or repeated after its worker has died."""
+
+    def __init__(self, progress: Callable[[int], object]) -> None:
+        self._progress, self._counting = progress, threading.Lock()
+        self._made: dict[int, int] = {}
+
+    def __call__(self, news: Sequence[int]) -> None:
+        index, made = news
+        with self._counting:
+            if (more := made - self._made.get(index, 0)) > 0:
+                self._made[index] = made
+                self._progress(more)
 
 
 class PartedRun:
@@ -56,6 +84,7 @@ class PartedRun:
         self.patterns = [os.path.abspath(pattern) for pattern in patterns]
         self.reused = 0
         self._started: dict[int, Part] = {}
+        self._versions_checked = False
 
     def _parts(self) -> Iterator[Part]:
         size = self.job.settings["Main:eventsPerPart"]
@@ -97,8 +126,33 @@ class PartedRun:
             return True
         return False
 
+    def _check_versions(self) -> None:
+        """Before the first new part: another release's parts may stay only if they describe their events alike."""
+        if self._versions_checked or self.force:
+            return
+        finished = (part_name(self.patterns[0], int(index)) for index in self.manifest.parts)
+        if not (path := next(filter(os.path.exists, finished), None)):
+            return
+        self._versions_checked = True
+        try:
+            theirs, ours = read_runs(path)[0], self.job.run
+        except FileError:
+            return
+        if (theirs.program_version, theirs.format_version) == (ours.program_version, ours.format_version):
+            return
+        begun = f"{path} was made by qshower {theirs.program_version} in format version {theirs.format_version}"
+        if changed := _changed_meaning(theirs, ours):
+            raise UsageError(
+                f"{begun}, and this qshower would give the other parts different {changed}; finish the run with that "
+                "release, or use --force to make all parts anew"
+            )
+        warn(
+            f"{begun}. It is kept, and the new parts follow the same law, but a run from the start would have other "
+            "events; merge parts of both versions with `qshower convert`, not with hadd"
+        )
+
     def run(self, workers: Workers, interrupts: Interrupts, progress: Callable[[int], object]) -> Outcome:
-        stop_file = StopFile(os.path.abspath(self.manifest.path.with_name(f".stop.{secrets.token_hex(6)}")))
+        stop_file = StopFile(os.path.abspath(hidden_name(self.manifest.path.with_suffix(".stop"))))
         if not workers.in_process:
             interrupts.on_signal = Path(stop_file.path).touch
 
@@ -114,6 +168,7 @@ class PartedRun:
                         self.reused += 1
                         progress(sum(task.events for task in part.tasks))
                     else:
+                        self._check_versions()
                         self._started[part.index] = part
                         yield part
 
@@ -121,16 +176,16 @@ class PartedRun:
             # Meet a file that is in the way now, rather than hours into the run.
             for part in self._parts():
                 self._is_finished(part)
-        tally, saved = Tally(), time.monotonic()
+        tally, saved, count = Tally(), time.monotonic(), _Counter(progress)
         write = partial(_write_part, self.job, interrupts if workers.in_process else stop_file)
         try:
-            with contextlib.closing(workers.map(write, missing())) as results:
+            with contextlib.closing(workers.map(write, missing(), count)) as results:
                 for index, outcome in results:
                     part = self._started.pop(index)
                     if outcome is None:
                         continue
                     tally.add(outcome.tally)
-                    progress(outcome.tally.events)
+                    count((index, outcome.tally.events + outcome.tally.dropped))
                     if outcome.run.complete:
                         self._record(part, outcome.tally.events)
                     if time.monotonic() - saved > _SAVE_EVERY:
@@ -141,6 +196,24 @@ class PartedRun:
             Path(stop_file.path).unlink(missing_ok=True)
             with contextlib.suppress(OSError):
                 self.manifest.save()
+        if interrupts.signal and not (tally.events or self.reused):
+            # The other jobs of an array, or the jobs in a device's queue, still need the seed.
+            if self.job.settings["Main:part"] is None and not self.job.pipeline.engine.queues:
+                self.manifest.withdraw()
+            raise Interrupted
         if not self.reused and not interrupts.signal:
             self.job.check(tally, final=True)
         return Outcome(tally.summarise(self.job.run, complete=not interrupts.signal), tally, self.reused)
+
+
+def _changed_meaning(theirs: Run, ours: Run) -> str:
+    """What of the input two releases read differently. HepMC input gives each part a cross section of its own."""
+    alike = {
+        "weights": theirs.weight_names == ours.weight_names,
+        "masses": all(
+            math.isclose(old[1], new[1], rel_tol=1e-3)
+            for old, new in zip(theirs.shower_particles, ours.shower_particles, strict=False)
+        ),
+        "cross sections": math.isclose(theirs.cross_section, ours.cross_section) or not ours.lhe_header,
+    }
+    return " and ".join(what for what, same in alike.items() if not same)

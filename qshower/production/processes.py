@@ -17,9 +17,10 @@ import traceback
 from collections.abc import Callable
 from concurrent.futures import Future, ThreadPoolExecutor
 from multiprocessing.connection import Connection, Pipe
-from typing import Any
+from typing import Any, NamedTuple
 
 from qshower.errors import RunError
+from qshower.production.news import sending_news
 from qshower.runtime.interpreter import ONE_THREAD, tune_memory
 
 #: Times in a row that a task may lose its worker.
@@ -29,6 +30,10 @@ _START = (
     "import signal; signal.signal(signal.SIGINT, signal.SIG_IGN); signal.signal(signal.SIGTERM, signal.SIG_IGN);"
     "from qshower.production.processes import serve; serve({descriptor}, {parent})"
 )
+
+
+class _News(NamedTuple):
+    content: Any
 
 
 class _Process:
@@ -53,8 +58,8 @@ class _Process:
 class Processes:
     """Calls one function in up to `count` processes, each of which a thread waits on."""
 
-    def __init__(self, count: int, function: Callable) -> None:
-        self.count, self.function = count, function
+    def __init__(self, count: int, function: Callable, hear: Callable[[Any], object]) -> None:
+        self.count, self.function, self.hear = count, function, hear
         self._threads = ThreadPoolExecutor(count)
         self._idle: queue.SimpleQueue[_Process] = queue.SimpleQueue()
         self._started: list[_Process] = []
@@ -87,11 +92,13 @@ class Processes:
             worker = self._worker()
             try:
                 worker.connection.send((self.function, item))
-                result, error = worker.connection.recv()
+                while isinstance(answer := worker.connection.recv(), _News):
+                    self.hear(answer.content)
             except (EOFError, OSError):
                 worker.end()
                 continue
             self._idle.put(worker)
+            result, error = answer
             if error:
                 raise error
             return result
@@ -118,7 +125,7 @@ def serve(descriptor: int, parent: int) -> None:
 
     threading.Thread(target=watch, daemon=True).start()
     connection = Connection(descriptor)
-    with contextlib.suppress(EOFError, OSError):
+    with contextlib.suppress(EOFError, OSError), sending_news(lambda news: connection.send(_News(news))):
         while True:
             connection.send(_answer(*connection.recv()))
 

@@ -82,9 +82,12 @@ class Runner:
         """What the run would submit, if its engine submits anything."""
         return self.engine.plan(self.job.requests(self.source.tasks(self.job)))
 
+    def _responsive_workers(self) -> Workers:
+        """Within a batch Aer takes no signal and lets no thread run, so a slow one gets a process of its own."""
+        return replace(self.workers, separate=self.engine.slow and self.engine.shareable)
+
     def write(self, interrupts: Interrupts, progress: Callable[[int], object] = int) -> Outcome:
-        # Aer cannot be stopped within a batch, but a process that runs it can.
-        workers = replace(self.workers, separate=self.engine.slow)
+        workers = self._responsive_workers()
         if self.parted:
             outcome = PartedRun(self.job, self.source, self.paths, self.manifest, force=self.force).run(
                 workers, interrupts, progress
@@ -98,10 +101,11 @@ class Runner:
             self.engine.finish()
         return outcome
 
-    def batches(self, *, full: bool = False) -> Generator[EventBatch, None, None]:
-        """The events in memory. `tally` counts those handed out."""
+    def batches(self, *, full: bool = False, watched: bool = False) -> Generator[EventBatch, None, None]:
+        """The events in memory, which `tally` counts. If someone `watched`, this process stays free to show a clock."""
+        workers = self._responsive_workers() if watched else self.workers
         with contextlib.closing(
-            self.workers.map(partial(self.job.batch, full=full), self.source.tasks(self.job))
+            workers.map(partial(self.job.batch, full=full), self.source.tasks(self.job))
         ) as results:
             for batch, tally in results:
                 self.tally.add(tally)

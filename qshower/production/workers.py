@@ -2,20 +2,21 @@
 
 from __future__ import annotations
 
-import time
+import contextlib
+import operator
 from collections import deque
 from collections.abc import Callable, Generator, Iterable
 from dataclasses import dataclass
+from functools import partial
 from typing import Any, TypeVar
 
-from qshower.errors import RunError, UsageError
+from qshower.errors import UsageError, warn
+from qshower.production.cluster import Cluster
+from qshower.production.news import sending_news, with_warnings
 from qshower.production.processes import Processes
 
 Item = TypeVar("Item")
 Result = TypeVar("Result")
-
-#: Seconds that a Dask scheduler may be without any worker.
-WORKER_TIMEOUT = 120.0
 
 
 @dataclass(frozen=True)
@@ -27,6 +28,8 @@ class Workers:
     separate: bool = False
 
     def __post_init__(self) -> None:
+        with contextlib.suppress(TypeError):  # NumPy's integers
+            object.__setattr__(self, "count", operator.index(self.count))
         if not isinstance(self.count, int) or not 1 <= self.count <= 1024:
             raise UsageError(f"the number of workers must be from 1 to 1024, not {self.count!r}")
         if self.client is not None and self.count > 1:
@@ -36,82 +39,39 @@ class Workers:
     def in_process(self) -> bool:
         return self.count == 1 and self.client is None and not self.separate
 
-    def map(self, function: Callable[[Item], Result], items: Iterable[Item]) -> Generator[Result, None, None]:
-        """Items are taken only a few ahead of the results, so memory does not grow with their number."""
+    def map(
+        self, function: Callable[[Item], Result], items: Iterable[Item], hear: Callable[[Any], object] = id
+    ) -> Generator[Result, None, None]:
+        """Items are taken only a few ahead of the results, so memory does not grow with their number.
+
+        `hear` is called, perhaps by another thread, with what the function passes to `tell` while it works.
+        """
         if self.in_process:
-            yield from map(function, items)
+            for item in items:
+                with sending_news(hear):
+                    result = function(item)
+                yield result
             return
+        remote = partial(with_warnings, function)
+        pool = Processes(self.count, remote, hear) if self.client is None else Cluster(self.client, remote, hear)
         pending: deque[Any] = deque()
-        pool = Processes(self.count, function) if self.client is None else _Dask(self.client, function)
+        warned: set[str] = set()
+
+        def oldest() -> Result:
+            result, warnings = pool.result(pending[0])
+            pending.popleft()
+            for message in warnings:
+                if message not in warned:
+                    warned.add(message)
+                    warn(message)
+            return result
+
         try:
             for item in items:
                 pending.append(pool.submit(item))
                 while len(pending) > 2 * pool.size():
-                    yield pool.result(pending.popleft())
+                    yield oldest()
             while pending:
-                yield pool.result(pending.popleft())
+                yield oldest()
         finally:
             pool.close(pending)
-
-
-class _Dask:
-    def __init__(self, client: Any, function: Callable) -> None:
-        self.client, self.function = client, function
-
-    def size(self) -> int:
-        return max(self._threads(), 1)
-
-    def _threads(self) -> int:
-        try:
-            return sum(self.client.nthreads().values())
-        except (OSError, RuntimeError, AttributeError) as error:
-            raise RunError(f"the connection to the Dask scheduler was lost ({error})") from None
-
-    def submit(self, item: object) -> Any:
-        # Hidden from Dask, which would search the arguments for tasks, and unpickle them on the scheduler.
-        import cloudpickle
-
-        return self.client.submit(_call, cloudpickle.dumps((self.function, item)), pure=False)
-
-    def result(self, future: Any) -> Any:
-        from distributed import CancelledError, KilledWorker
-
-        seen = time.monotonic()
-        while True:
-            try:
-                return future.result(timeout=1)
-            except KilledWorker:
-                raise RunError(
-                    "several Dask workers died on the same events; they may be running out of memory"
-                ) from None
-            except CancelledError:
-                raise RunError("the connection to the Dask scheduler was lost") from None
-            except TimeoutError:
-                seen = time.monotonic() if self._threads() else seen
-                if time.monotonic() - seen > WORKER_TIMEOUT:
-                    raise RunError(f"the Dask scheduler has had no worker for {WORKER_TIMEOUT:g} s") from None
-
-    def close(self, futures: Iterable[Any]) -> None:
-        for future in futures:
-            future.release()
-
-
-def _call(payload: bytes) -> Any:
-    import pickle
-
-    from threadpoolctl import threadpool_limits
-
-    function, item = pickle.loads(payload)
-    with threadpool_limits(1):
-        return function(item)
-
-
-def connect(address: str) -> Any:
-    try:
-        from distributed import Client
-    except ImportError:
-        raise UsageError("--scheduler needs Dask; install qshower with its extra: pip install '.[dask]'") from None
-    try:
-        return Client(address, timeout=15, set_as_default=False)
-    except (OSError, ValueError) as error:
-        raise UsageError(f"cannot reach a Dask scheduler at {address}: {error}") from None

@@ -4,6 +4,8 @@ import json
 import os
 import signal
 import subprocess
+import warnings
+from functools import partial
 from multiprocessing.connection import Connection
 from pathlib import Path
 
@@ -14,10 +16,14 @@ from commands import start, wait_for
 from distributed import Client, LocalCluster
 from hard_files import IDS, write_lhe
 from outcomes import same_events
+from relay import slow_link
 from threadpoolctl import threadpool_info
 
 import hepmc_io
 import qshower
+from qshower.production import cluster
+from qshower.production.news import tell
+from qshower.production.source import Source
 from qshower.production.workers import Workers
 
 SMALL = "run --engine exact --seed 1 -n 1050 -s Main:eventsPerPart=200"
@@ -32,8 +38,8 @@ def client(tmp_path_factory):
         "dashboard_address": "127.0.0.1:0",
         "local_directory": str(tmp_path_factory.mktemp("dask")),
     }
-    cluster = LocalCluster(n_workers=2, threads_per_worker=1, scheduler_kwargs={"dashboard": False}, **options)
-    with cluster, Client(cluster, set_as_default=False) as client:
+    local = LocalCluster(n_workers=2, threads_per_worker=1, scheduler_kwargs={"dashboard": False}, **options)
+    with local, Client(local, set_as_default=False) as client:
         yield client
 
 
@@ -84,6 +90,43 @@ def test_a_client_in_python(client):
     assert same_events(qshower.generate(450, client=client, **case), expected)
     qshower.Generator(events=450, **case).write("out/{part}.parquet", client=client)
     assert same_events(parts("out/{part}.parquet", 5), expected)
+
+
+def through(port):
+    return Client(f"tcp://127.0.0.1:{port}", set_as_default=False)
+
+
+def test_a_result_that_takes_seconds_to_download_is_fetched_once(client):
+    size = 5_000_000
+    with (
+        slow_link(int(client.scheduler.address.rpartition(":")[2]), size / 2.5) as (port, returned),
+        through(port) as far,
+    ):
+        (result,) = Workers(client=far).map(os.urandom, [size])
+    assert len(result) == size and size < sum(returned) < 1.2 * size
+
+
+def test_a_scheduler_without_workers_is_an_error(monkeypatch):
+    monkeypatch.setattr(cluster, "WORKER_TIMEOUT", 0.1)
+    options = {"host": "127.0.0.1", "dashboard_address": "127.0.0.1:0", "scheduler_kwargs": {"dashboard": False}}
+    with (
+        LocalCluster(n_workers=0, **options) as empty,
+        Client(empty, set_as_default=False) as client,
+        pytest.raises(qshower.RunError, match="no worker"),
+    ):
+        list(Workers(client=client).map(abs, [1]))
+
+
+@pytest.mark.parametrize("where", ["local", "dask"])
+def test_a_worker_s_warnings_and_news_reach_the_caller(client, where):
+    workers, heard = Workers(2) if where == "local" else Workers(client=client), []
+    warn = partial(warnings.warn, category=qshower.QShowerWarning)
+    for _ in range(2):
+        with pytest.warns(qshower.QShowerWarning) as caught:
+            list(workers.map(warn, ["a", "use --force", "a"]))
+        assert [str(warning.message) for warning in caught] == ["a", "use force=True"]
+    for _ in workers.map(tell, [7], heard.append):
+        assert wait_for(lambda: heard) == [7]
 
 
 def test_parts_are_the_single_file_cut_up(command):
@@ -163,13 +206,29 @@ def test_a_signal_ends_the_wait_for_a_fifo_s_reader():
     assert process.returncode == 143 and os.listdir() == ["pipe"]
 
 
-def test_a_signal_does_not_wait_for_a_long_circuit():
-    process = start("run -n 1e6 -s Shower:steps=40 -o a.root")
+@pytest.mark.parametrize("output", ["a.root", "e-{part}.root"])
+def test_a_signal_does_not_wait_for_a_long_circuit_and_leaves_no_empty_file(output):
+    process = start(f"run -n 1e6 -s Shower:steps=40 -o {output}")
     wait_for(lambda: workers_of(process), process)
     process.terminate()
-    process.communicate(timeout=120)
-    run = hepmc_io.read_runs("a.root")[0]
-    assert (process.returncode, run.event_count, run.complete) == (143, 0, False)
+    assert b"no file written" in process.communicate(timeout=120)[1]
+    assert (process.returncode, os.listdir()) == (143, [])
+
+
+@pytest.mark.parametrize("output", ["a.root", "e-{part}.root"])
+def test_an_interrupt_before_the_first_event_leaves_all_as_it_was(monkeypatch, output):
+    Path("a.root").write_text("old")
+    tasks = Source.tasks
+
+    def interrupted(source, job):
+        if signal.getsignal(signal.SIGINT) is not signal.default_int_handler:
+            signal.raise_signal(signal.SIGINT)
+        yield from tasks(source, job)
+
+    monkeypatch.setattr(Source, "tasks", interrupted)
+    with pytest.raises(KeyboardInterrupt):
+        qshower.Generator(engine="exact").write(output, force=True)
+    assert os.listdir() == ["a.root"] and Path("a.root").read_text() == "old"
 
 
 @pytest.mark.parametrize("workers", [1, 2])
