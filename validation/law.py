@@ -3,11 +3,13 @@
 from __future__ import annotations
 
 import math
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 
+from qshower.model.properties import mass_of
 from qshower.settings import Settings
 
 PHI = 0
@@ -38,6 +40,8 @@ class Law:
         """The law of a card's text and of keywords as `qshower.generate` takes them. `markov` has the classical one."""
         given = Settings(card)
         given.update(settings)
+        if given["Shower:model"] == "dark":
+            raise Intractable("this is the law of the paper's model; `validate` tests events of the dark shower")
         return law_of(given.resolved(0))
 
     @property
@@ -63,6 +67,48 @@ class Law:
             points = nodes / (len(table) - 1) if self.steps is None else (nodes + 0.5) / self.steps
             values.append(float(np.interp(t / self.span, points, table)))
         return _vertex(values, 1.0)
+
+
+@dataclass(frozen=True)
+class DarkLaw:
+    """The dark shower, with interference or as the classical chain. Masses are in GeV."""
+
+    #: The rows of G.
+    couplings: tuple[tuple[float, ...], ...]
+    masses: tuple[float, ...]
+    boson_mass: float = 0.0
+    pt_min: float = 1.0
+    vector: bool = True
+    #: What multiplies the splitting functions of f → f B and of B → f f̄.
+    emission: float = 1.0
+    splitting: float = 1.0
+    classical: bool = False
+
+    @classmethod
+    def of(cls, card: str = "", **settings: Any) -> DarkLaw:
+        """As `Law.of`. A mass that is not given is the PDG's, or else 0."""
+        given = Settings(card)
+        given.update({"model": "dark"} | settings)
+        given.check()
+        masses = ((given[f"Mass:{name}"], given[f"Id:{name}"]) for name in given.particles)
+        return dark_law_of(given, [mass_of(code) if mass is None else mass for mass, code in masses])
+
+
+def dark_law_of(settings: Settings, masses: Sequence[float]) -> DarkLaw:
+    """`masses` are those of the fermions, then the boson's."""
+    g, alpha = np.array(settings.matrix, float), settings["Couplings:alpha"]
+    if alpha is not None and g.any():
+        g *= math.sqrt(4 * math.pi * alpha) / np.linalg.norm(g, 2)
+    return DarkLaw(
+        couplings=tuple(map(tuple, g.tolist())),
+        masses=tuple(masses[:-1]),
+        boson_mass=masses[-1],
+        pt_min=settings["Shower:pTmin"],
+        vector=settings["Shower:boson"] == "vector",
+        emission=settings["Splitting:fermion"],
+        splitting=settings["Splitting:scalar"],
+        classical=settings["Shower:engine"] == "markov",
+    )
 
 
 def _vertex(values: list[float], width: float) -> tuple[np.ndarray, float, float]:

@@ -1,0 +1,84 @@
+"""The dark shower's evolution equations against known values and their own symmetries."""
+
+from dataclasses import replace
+
+import numpy as np
+import pytest
+from scipy.integrate import quad
+
+from validation.law import DarkLaw
+from validation.references import dark, dark_evolution
+from validation.references.dark import Start
+
+G3 = np.array([[1.5, 0.7, 0], [0.7, 0.5, 0.4], [0, 0.4, -1]])
+MASSES = {"mass_f1": 0.1, "mass_f2": 0.5, "mass_f3": 5, "mass_phi": 0.4, "pTmin": 0.5}
+F1 = Start((1,), [1000])
+THREE = DarkLaw.of(matrix=G3, **MASSES)
+
+
+@pytest.mark.parametrize(
+    ("law", "means", "quiet"),
+    [
+        (DarkLaw.of(matrix=[[1]], alpha=0.2), [2.096, 1.133], [0.0944]),
+        (DarkLaw.of(), [3.618, 1.074, 0.529], [0.0824, 0.1598]),
+        (THREE, [2.519, 0.951, 0.309, 0.0355], [0.1075, 0.1097, 0.0056]),
+        (DarkLaw.of(matrix=2.5 * G3, boson="scalar", **MASSES), [0.283, 1.406, 0.218, 0.0733], [0.566, 0.0158, 6e-4]),
+    ],
+)
+def test_check_values(law, means, quiet):
+    assert dark.mean_multiplicities(law, F1) == pytest.approx(means, rel=1.5e-3)
+    assert dark.quiet_flavours(law, F1)[1:-1] == pytest.approx(quiet, rel=1e-3, abs=5e-5)
+    assert dark.survival(law, F1, [0, 1000]) == pytest.approx([sum(quiet), 1], abs=4e-4)
+    assert dark.first_z(law, F1).sum() == pytest.approx(1 - sum(quiet), abs=4e-4)
+    assert dark.line_flavours(law, F1).sum() == pytest.approx(1)
+
+
+def test_the_step_is_small_enough(monkeypatch):
+    start = Start((3, 0), [40, 60])
+    coarse = dark.mean_multiplicities(THREE, start)
+    monkeypatch.setattr(dark_evolution, "STEP", dark_evolution.STEP / 2)
+    assert dark.mean_multiplicities(THREE, start) == pytest.approx(coarse, rel=4e-5)
+
+
+def test_a_boson_s_survival_is_its_sudakov_factor():
+    law = DarkLaw(((2.0,),), (3.0,), vector=False, splitting=0.7)
+
+    def rate(t):
+        half = np.sqrt(max(0.25 - np.sqrt(10 / np.exp(t)), 0))
+        return quad(lambda z: 1 - 36 / (z * (1 - z) * np.exp(t)), 0.5 - half, 0.5 + half)[0] * 0.7 * 4 / (8 * np.pi**2)
+
+    expected = [np.exp(-quad(rate, 2 * np.log(q), 2 * np.log(80))[0]) for q in (4 * np.sqrt(10), 33.3)]
+    assert dark.survival(law, Start((0,), [80]), [0, 33.3]) == pytest.approx(expected, rel=1e-5)
+
+
+def test_with_a_diagonal_matrix_the_classical_chain_is_the_quantum_law():
+    law, start = DarkLaw(((2, 0), (0, -1)), (1, 2), 0.5), Start((1, -2), [50, 70], "couplings")
+    for predict in dark.mean_multiplicities, dark.quiet_flavours, dark.line_flavours, dark.first_z:
+        assert predict(replace(law, classical=True), start) == pytest.approx(predict(law, start))
+
+
+def test_eight_equal_flavours_are_one_that_couples_and_seven_that_do_not():
+    law, start = DarkLaw(((0.25,) * 8,) * 8, (1.0,) * 8, splitting=0), Start((5,), [30])
+    one = DarkLaw(((2.0,),), (1.0,), splitting=0), Start((1,), [30])
+    assert dark.mean_multiplicities(law, start)[0] == pytest.approx(dark.mean_multiplicities(*one)[0] / 8, rel=1e-4)
+    assert dark.survival(law, start, 0) == pytest.approx(7 / 8 + dark.survival(*one, 0) / 8, rel=1e-4)
+    # Without interference each flavour emits at the summed rate of its eight channels.
+    chain = dark.survival(replace(law, classical=True), start, 0)
+    assert chain == pytest.approx(dark.survival(*one, 0) ** (1 / 8), rel=1e-4)
+
+
+@pytest.mark.parametrize("state", ["universal", "couplings"])
+def test_an_entangled_pair_of_equal_masses_is_a_mixture_of_eigenstates(state):
+    values, vectors = np.linalg.eigh([[2, 1], [1, 1]])
+    psi = values / np.linalg.norm(values) if state == "couplings" else np.sqrt([0.5, 0.5])
+    pair, scales = Start((1, -1), [20, 50], state), [0, 7, 30]
+    alone = np.array([dark.survival(DarkLaw(((g,),), (0,)), Start((1, 1), [20, 50]), scales) for g in values])
+    assert dark.survival(DarkLaw.of(), pair, scales) == pytest.approx(psi**2 @ alone, rel=1e-4)
+    amplitudes = vectors * psi * np.sqrt(alone[:, 0]) @ vectors.T
+    assert dark.quiet_flavours(DarkLaw.of(), pair)[1:3, 1:3] == pytest.approx(amplitudes**2, rel=1e-3)
+
+
+def test_many_starting_scales_give_the_mean_over_them():
+    scales = np.random.default_rng(1).uniform(1, 300, (1500, 2))
+    parts = [dark.quiet_flavours(THREE, Start((1, 3), part, "universal")) for part in np.split(scales, 2)]
+    assert dark.quiet_flavours(THREE, Start((1, 3), scales, "universal")) == pytest.approx(np.mean(parts, 0), abs=2e-5)

@@ -1,0 +1,120 @@
+"""Predictions for the dark shower. With starting scales for many events, each is the mean over those events."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from validation.law import PHI, DarkLaw
+from validation.references.dark_evolution import Operators, interpolated, operators, propagators
+
+#: Starting scales are worked through this many at a time, and beyond that are rounded to `_ROUNDING` in ln q².
+_CHUNK, _ROUNDING = 1000, 0.004
+
+
+@dataclass(frozen=True)
+class Start:
+    """The particles that a shower starts from."""
+
+    #: 0 for the boson, 1 to 8 for the fermions, and negative for their antiparticles.
+    flavours: tuple[int, ...]
+    #: Each one's q in GeV, or a row of those for each event.
+    scales: ArrayLike
+    #: `universal` or `couplings` entangles the particles, which must then be two fermions.
+    pair_state: str = "given"
+
+
+class _Showers:
+    """Means of operators, for a few rows of starting scales."""
+
+    def __init__(self, law: DarkLaw, start: Start, t: np.ndarray) -> None:
+        self.flavours, self.t, self.pair = np.abs(start.flavours), t, None
+        if start.pair_state != "given":
+            if len(start.flavours) != 2 or PHI in start.flavours:
+                raise ValueError("only a pair of fermions can be entangled")
+            psi = {"universal": np.eye(len(law.masses)), "couplings": np.array(law.couplings)}[start.pair_state]
+            self.pair = np.pad(psi / np.linalg.norm(psi), (1, 0))
+
+    def one(self, particle: int, t: np.ndarray, table: np.ndarray) -> np.ndarray:
+        """[row, operator]"""
+        flavour = self.flavours[particle]
+        means = table[..., flavour, flavour] if self.pair is None else np.tensordot(table, self.pair @ self.pair)
+        return interpolated(t, means, self.t[:, particle])
+
+    def two(self, t: np.ndarray, table: np.ndarray, particles: Sequence[int] = (0, 1)) -> np.ndarray:
+        """[row, operator on the one particle, operator on the other]"""
+        if self.pair is None:
+            first, second = (self.one(particle, t, table) for particle in particles)
+            return first[:, :, None] * second[:, None]
+        first, second = (interpolated(t, table, self.t[:, particle]) for particle in particles)
+        shape = *first.shape[:2], -1
+        return (self.pair @ first @ self.pair).reshape(shape) @ second.reshape(shape).mT
+
+
+def _chunks(start: Start) -> Iterator[tuple[np.ndarray, np.ndarray]]:
+    t = 2 * np.log(np.maximum(np.reshape(start.scales, (-1, len(start.flavours))), 1e-100))
+    rows, counts = np.unique(t, axis=0, return_counts=True)
+    if len(rows) > _CHUNK:
+        rows, counts = np.unique(np.round(t / _ROUNDING) * _ROUNDING, axis=0, return_counts=True)
+    for i in range(0, len(rows), _CHUNK):
+        yield rows[i : i + _CHUNK], counts[i : i + _CHUNK] / len(t)
+
+
+def _mean(law: DarkLaw, start: Start, value: Callable[[_Showers], np.ndarray]) -> np.ndarray:
+    parts = [np.tensordot(shares, value(_Showers(law, start, t)), 1) for t, shares in _chunks(start)]
+    return np.maximum(np.sum(parts, axis=0), 0)
+
+
+def _solved(law: DarkLaw, start: Start) -> Operators:
+    return operators(law, float(np.max(np.asarray(start.scales))))
+
+
+def mean_multiplicities(law: DarkLaw, start: Start) -> np.ndarray:
+    """The mean numbers of final bosons, f1, f2 and so on, antifermions included."""
+    solved, particles = _solved(law, start), range(len(start.flavours))
+    return _mean(law, start, lambda showers: np.sum([showers.one(i, solved.t, solved.numbers) for i in particles], 0))
+
+
+def survival(law: DarkLaw, start: Start, scales: ArrayLike) -> np.ndarray:
+    """The probability that no particle has branched above each of these scales q. At q = 0, that none ever does."""
+    t, u = propagators(_solved(law, start), 2 * np.log(np.maximum(np.atleast_1d(scales), 1e-100)))
+    quiet = u.mT @ u
+
+    def value(showers: _Showers) -> np.ndarray:
+        if showers.pair is not None:
+            return np.diagonal(showers.two(t, quiet), axis1=1, axis2=2)
+        return np.prod([showers.one(i, t, quiet) for i in range(len(start.flavours))], axis=0)
+
+    return _mean(law, start, value)
+
+
+def first_z(law: DarkLaw, start: Start, particle: int = 0) -> np.ndarray:
+    """The probability that this particle's own first branching has z in each bin between 0, `Z_EDGES` and 1."""
+    solved = _solved(law, start)
+    return _mean(law, start, lambda showers: showers.one(particle, solved.t, solved.first_z))
+
+
+def _jointly(law: DarkLaw, start: Start, t: np.ndarray, table: np.ndarray, particles: Sequence[int]) -> np.ndarray:
+    if len(particles) == 1:
+        return _mean(law, start, lambda showers: showers.one(particles[0], t, table))
+    return _mean(law, start, lambda showers: showers.two(t, table, particles))
+
+
+def quiet_flavours(law: DarkLaw, start: Start, particles: Sequence[int] | None = None) -> np.ndarray:
+    """P[i] for one initial particle, or P[i, j] for two (by default the first two).
+
+    An index is the flavour in which the particle ends without ever having branched, or n + 1 if it branched.
+    """
+    t, u = propagators(_solved(law, start), np.array([-np.inf]))
+    quiet = u[:, 0, :, :, None] * u[:, 0, :, None, :]
+    table = np.concatenate([quiet, np.eye(u.shape[-1]) - quiet.sum(axis=1, keepdims=True)], axis=1)
+    return _jointly(law, start, t, table, particles or range(len(start.flavours))[:2])
+
+
+def line_flavours(law: DarkLaw, start: Start, particles: Sequence[int] | None = None) -> np.ndarray:
+    """P[i] or P[i, j] that one or two initial fermions (by default the first two) end as these flavours, from 1."""
+    solved, fermions = _solved(law, start), [i for i, flavour in enumerate(start.flavours) if flavour != PHI]
+    return _jointly(law, start, solved.t, solved.flavour, particles or fermions[:2])
