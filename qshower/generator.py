@@ -2,11 +2,12 @@
 
 from __future__ import annotations
 
+import contextlib
 import os
 import signal
 import sys
 import time
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from typing import TYPE_CHECKING, Any
 
 from qshower.errors import UsageError
@@ -20,30 +21,44 @@ if TYPE_CHECKING:
     from qshower.event import Event
     from qshower.plugin import Plugin
     from qshower.production.runner import Runner
+    from qshower.production.statistics import HandedOut
 
 Path = str | os.PathLike[str]
+Paths = Path | Iterable[Path]
 
 
 class Generator:
-    """An event generator in Pythia's manner. Keyword arguments are settings, as in `set`."""
+    """An event generator in Pythia's manner. Later cards override earlier ones, and keywords, as in `set`, both.
 
-    def __init__(self, **settings: Any) -> None:
+    Long work shows a bar in a terminal or a notebook. `progress=False` turns that off, and True shows it anywhere.
+    """
+
+    def __init__(self, *cards: Paths, card: Paths | None = None, progress: bool | None = None, **settings: Any) -> None:
+        self.progress = progress
         self._settings = Settings()
         self._runner: Runner | None = None
         self._plugin: Plugin | None = None
+        #: What `init` was last given.
+        self._loop_options: dict[str, Any] = {}
         self._events: Iterator[Event] | None = None
         self._event: Event | None = None
+        self._handed_out: HandedOut | None = None
+        self._is_started = self._is_exhausted = False
         self._seconds = 0.0
+        self.read_file(_paths(*cards, *([] if card is None else [card])))
         self.set(**settings)
 
-    def read_string(self, text: str) -> bool:
+    def read_string(self, text: str | Iterable[str]) -> bool:
         """Apply a line of a card, or several. A mistake raises `UsageError`."""
-        self._settings.read_string(text)
+        self._settings.read_string(text if isinstance(text, str) else "\n".join(text))
         return self._changed()
 
-    def read_file(self, path: Path) -> bool:
-        """Apply a card."""
-        self._settings.read_file(path)
+    def read_file(self, path: Paths) -> bool:
+        """Apply a card, or a list of them: all or, after a mistake, none."""
+        settings = self._settings.varied([])
+        for card in _paths(path):
+            settings.read_file(card)
+        self._settings = settings
         return self._changed()
 
     readString, readFile = read_string, read_file
@@ -56,34 +71,112 @@ class Generator:
         self._settings.update(settings)
         self._changed()
 
+    def get(self, name: str) -> Any:
+        """A setting's value, by its key or its keyword. `auto` is None until a run has chosen, as it does the seed."""
+        value = self._settings.get(name)
+        started = self._plugin or (self._runner.job if self._runner and self._is_started else None)
+        if value is None and started and not name.lower().endswith("table"):
+            return started.settings.get(name)
+        return value
+
+    __getitem__ = get
+
+    def __repr__(self) -> str:
+        lines = [self._settings.line(key) for key in self._settings.changed()]
+        shown = [line if len(line) <= 50 else line[:46] + " ..." for line in lines[:6]]
+        more = [f"and {len(lines) - len(shown)} more"] if len(lines) > len(shown) else []
+        return f"<Generator: {', '.join(shown + more) or 'default settings'}>"
+
     def _changed(self) -> bool:
         if self._runner:
             self._runner.close()
         self._events = self._plugin = None
+        self._is_started = False
         return True
 
-    def _start(self, outputs: Sequence[Path] = (), *, workers: int = 1, client: Any = None, **options: Any) -> Runner:
+    def _start(
+        self,
+        outputs: Sequence[Path] = (),
+        *,
+        input: Paths | None = None,
+        workers: int = 1,
+        client: Any = None,
+        **options: Any,
+    ) -> Runner:
         from qshower.production.runner import Runner
         from qshower.production.workers import Workers
 
         self._changed()
-        self._seconds = 0.0
-        self._runner = Runner(self._settings, outputs, workers=Workers(workers, client), **options)
+        self._seconds, self._handed_out = 0.0, None
+        inputs = [] if input is None else _paths(input)
+        if input is not None and len(inputs) != 1:
+            raise UsageError(f"a run takes one file of hard events, not {len(inputs)}; make a run for each")
+        options |= {"input": next(iter(inputs), None), "workers": Workers(workers, client)}
+        self._runner, self._is_started = Runner(self._settings, outputs, **options), True
         return self._runner
 
-    def init(self, *, input: Path | None = None) -> bool:
+    def _shows_progress(self, progress: bool | None) -> bool:
+        from qshower.production.progress import is_watched
+
+        wanted = self.progress if progress is None else progress
+        return is_watched() if wanted is None else bool(wanted)
+
+    def _bar(
+        self, runner: Runner, progress: bool | None, done: int | None = None
+    ) -> contextlib.AbstractContextManager[Callable[[int], object]]:
+        """A bar that was asked for is there at once, unless it stands between a loop's batches."""
+        from qshower.production.progress import LONG, progress_bar
+
+        delay = 0.0 if (progress or self.progress) and done is None else LONG
+        total = runner.source.planned(runner.job)
+        return progress_bar(total, shown=self._shows_progress(progress), delay=delay, done=done or 0)
+
+    def init(self, *, input: Paths | None = None) -> bool:
         """Check the settings and start a run, on the hard events of the file `input` if there is one."""
-        self._events = _events_of(self._start(input=input))
+        from qshower.production.statistics import HandedOut
+
+        self._loop_options = {"input": input}
+        runner = self._start(**self._loop_options)
+        self._handed_out, self._event, self._is_exhausted = HandedOut(), None, False
+        self._events = self._events_of(runner, self._handed_out)
         return True
+
+    def _events_of(self, runner: Runner, handed_out: HandedOut) -> Iterator[Event]:
+        from hepmc_io.hepmc.genevent import GenEventMaker
+        from qshower.event import Event
+
+        batches = runner.counted_batches(full=True, watched=self._shows_progress(None))
+        with runner, contextlib.closing(batches):
+            while True:
+                # The bar is up only while the loop waits, so that it never runs into what the loop prints.
+                with self._bar(runner, None, runner.tally.events):
+                    batch, tally = next(batches, (None, None))
+                if batch is None or tally is None:
+                    return
+                maker = GenEventMaker(batch, runner.job.run)
+                yield from (Event(maker, i) for i in handed_out.each(batch, tally))
 
     def next(self) -> bool:
         """Make `event` the next event. Returns False after `Main:numberOfEvents` of them."""
         if self._events is None:
-            raise UsageError("call init() before next(), and again after changing a setting")
+            raise UsageError("call init() before next(), and again after changing a setting or after an error")
         began = time.perf_counter()
-        self._event = next(self._events, None)
+        try:
+            self._event = next(self._events, None)
+        except BaseException:
+            # The run cannot go on, and must not seem to have ended properly.
+            self._events = None
+            raise
         self._seconds += time.perf_counter() - began
-        return self._event is not None
+        self._is_exhausted = self._event is None
+        return not self._is_exhausted
+
+    def __iter__(self) -> Iterator[Event]:
+        """The rest of the run's events. If no run is under way, one is started as by the last `init`."""
+        if self._events is None or self._is_exhausted:
+            self.init(**self._loop_options)
+        while self.next():
+            yield self.event
 
     @property
     def event(self) -> Event:
@@ -91,32 +184,48 @@ class Generator:
             raise UsageError("there is no event until next() has returned True")
         return self._event
 
-    def generate(self, *, input: Path | None = None, workers: int = 1, client: Any = None) -> ak.Array:
-        """A whole run, as an awkward array. `client` is a Dask client."""
+    def generate(
+        self, *, input: Paths | None = None, workers: int = 1, client: Any = None, progress: bool | None = None
+    ) -> ak.Array:
+        """A whole run, as an awkward array that carries its `Run`. `client` is a Dask client."""
         from hepmc_io.ntuple.branches import no_events, to_awkward
         from hepmc_io.record.events import EventBatch
 
-        began = time.perf_counter()
-        with self._start(input=input, workers=workers, client=client) as runner:
-            batch = EventBatch.concatenate(list(runner.batches()) or [no_events(runner.job.run)])
+        began, batches = time.perf_counter(), []
+        with self._start(input=input, workers=workers, client=client) as runner, self._bar(runner, progress) as count:
+            for batch, tally in runner.counted_batches(watched=self._shows_progress(progress)):
+                batches.append(batch)
+                count(tally.events + tally.dropped)
         self._seconds = time.perf_counter() - began
-        return to_awkward(batch, runner.job.run)
+        run = runner.tally.summarise(runner.job.run, complete=True)
+        return to_awkward(EventBatch.concatenate(batches or [no_events(run)]), run)
 
     def write(
-        self, *outputs: Path, input: Path | None = None, workers: int = 1, client: Any = None, force: bool = False
+        self,
+        *outputs: Paths,
+        input: Paths | None = None,
+        workers: int = 1,
+        client: Any = None,
+        force: bool = False,
+        progress: bool | None = None,
     ) -> Run:
         """A whole run, into files, as `qshower run` makes it."""
-        from qshower.production.interrupts import Interrupts
+        from qshower.production.interrupts import Interrupted, Interrupts
 
         began, interrupts = time.perf_counter(), Interrupts()
-        try:
-            with self._start(outputs, input=input, workers=workers, client=client, force=force) as runner, interrupts:
-                return runner.write(interrupts).run
-        finally:
-            self._seconds = time.perf_counter() - began
-            if interrupts.signal:
-                # The files are closed, so the signal can now do what it would have done.
-                signal.raise_signal(interrupts.signal)
+        runner = self._start(_paths(*outputs), input=input, workers=workers, client=client, force=force)
+        with runner, self._bar(runner, progress) as count:
+            run = runner.tally.summarise(runner.job.run, complete=False)
+            try:
+                with contextlib.suppress(Interrupted), interrupts:
+                    run = runner.write(interrupts, count).run
+            finally:
+                self._seconds = time.perf_counter() - began
+                if interrupts.signal:
+                    # The files are closed, so the signal can now do what it would have done.
+                    runner.close()
+                    signal.raise_signal(interrupts.signal)
+        return run
 
     def shower(self, hard_events: pyhepmc.GenEvent | Iterable[pyhepmc.GenEvent]) -> Any:
         """Shower another program's events, which are left unchanged.
@@ -126,48 +235,52 @@ class Generator:
         import pyhepmc
 
         from qshower.plugin import Plugin
+        from qshower.production.progress import LONG, progress_bar
 
         plugin = self._plugin = self._plugin or Plugin(self._settings)
         if isinstance(hard_events, pyhepmc.GenEvent):
             return plugin.shower([hard_events])[0]
-        return list(plugin.stream(hard_events)) if isinstance(hard_events, Sequence) else plugin.stream(hard_events)
+        if not isinstance(hard_events, Sequence):
+            return plugin.stream(hard_events)
+        with progress_bar(len(hard_events), shown=self._shows_progress(None), delay=LONG) as count:
+            return plugin.shower(hard_events, count)
 
     def stat(self) -> None:
-        """Print the statistics of the latest run to standard error."""
+        """Print the statistics of the latest run, for the events handed out so far, to standard error."""
         from qshower.production.statistics import statistics
 
         if self._plugin:
-            run, tally, seconds = self._plugin.run, self._plugin.tally, self._plugin.seconds
+            run, handed_out, seconds = self._plugin.run, self._plugin.handed_out, self._plugin.seconds
+            tally, made = handed_out.tally(), handed_out.made.events
         elif self._runner:
-            tally, seconds = self._runner.tally, self._seconds
-            run = tally.summarise(self._runner.job.run, complete=False)
+            run, seconds, made = self._runner.job.run, self._seconds, self._runner.tally.events
+            tally = self._handed_out.tally() if self._handed_out else self._runner.tally
         else:
             raise UsageError("there are no statistics before init()")
-        print(statistics(run, tally, len(Settings(run.card)["Weights:variations"]), seconds), end="", file=sys.stderr)
+        print(statistics(tally.summarise(run, complete=False), tally, seconds, made=made), end="", file=sys.stderr)
 
 
-def _events_of(runner: Runner) -> Iterator[Event]:
-    from hepmc_io.hepmc.genevent import GenEventMaker
-    from qshower.event import Event
-
-    with runner:
-        for batch in runner.batches(full=True):
-            maker = GenEventMaker(batch, runner.job.run)
-            yield from (Event(maker, i) for i in range(len(batch)))
+def _paths(*given: Paths) -> list[Path]:
+    """Paths and lists of them, as one list."""
+    paths: list[Any] = []
+    for item in given:
+        paths += list(item) if isinstance(item, Iterable) and not isinstance(item, str | bytes) else [item]
+    for path in paths:
+        if not isinstance(path, str | bytes | os.PathLike):
+            raise UsageError(f"expected the name of a file, not {type(path).__name__}; settings are given as keywords")
+    return [os.fsdecode(path) for path in paths]
 
 
 def generate(
     events: int | float | None = None,
     *,
-    card: Path | None = None,
-    input: Path | None = None,
+    card: Paths | None = None,
+    input: Paths | None = None,
     workers: int = 1,
     client: Any = None,
+    progress: bool | None = None,
     **settings: Any,
 ) -> ak.Array:
     """Generate events as an awkward array. Further keywords are settings, and override the `card`."""
-    generator = Generator()
-    if card is not None:
-        generator.read_file(card)
-    generator.set(**settings, **({} if events is None else {"events": events}))
+    generator = Generator(card=card, progress=progress, **settings, **({} if events is None else {"events": events}))
     return generator.generate(input=input, workers=workers, client=client)

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import itertools
 import time
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import replace
 
 import numpy as np
@@ -13,17 +13,22 @@ import pyhepmc
 from hepmc_io.hepmc.genevent import GenEventMaker, given_run, hard_events, weight_order
 from hepmc_io.record.events import HardEvents
 from qshower.engines.stock import Stock
-from qshower.errors import RunError, UsageError
+from qshower.errors import RunError, UsageError, warn
 from qshower.production.description import describe
+from qshower.production.statistics import HandedOut
 from qshower.settings import Settings
+from qshower.settings.cautions import cautions
 from qshower.shower.pipeline import Pipeline
-from qshower.shower.tally import Tally
 
 _BATCH = 500
 
 
 class Plugin:
     def __init__(self, settings: Settings) -> None:
+        for caution in cautions(settings, has_input=True, input_has_cross_section=False):
+            warn(caution)
+        if settings.input is not None:
+            warn(f"Beams:LHEF = {settings.input} is ignored: the hard events are those given to shower()")
         self.settings = settings.resolved()
         self.pipeline = Pipeline(self.settings)
         if self.pipeline.engine.queues:
@@ -36,7 +41,7 @@ class Plugin:
         self.stock = Stock(self.pipeline.engine)
         self.rng = np.random.default_rng(self.settings["Random:seed"])
         self.run = describe(self.settings, self.pipeline, None)
-        self.tally, self.seconds = Tally(), 0.0
+        self.handed_out, self.seconds = HandedOut(), 0.0
         self._names: list[str] | None = None
 
     def stream(self, events: Iterable[pyhepmc.GenEvent]) -> Iterator[pyhepmc.GenEvent]:
@@ -45,8 +50,14 @@ class Plugin:
         while batch := list(itertools.islice(columns, _BATCH)):
             yield from self._shower(batch)
 
-    def shower(self, events: Sequence[pyhepmc.GenEvent]) -> list[pyhepmc.GenEvent]:
-        return list(self.stream(events))
+    def shower(
+        self, events: Sequence[pyhepmc.GenEvent], progress: Callable[[int], object] = int
+    ) -> list[pyhepmc.GenEvent]:
+        showered = []
+        for event in self.stream(events):
+            showered.append(event)
+            progress(1)
+        return showered
 
     def _columns(self, event: pyhepmc.GenEvent) -> HardEvents:
         if not isinstance(event, pyhepmc.GenEvent):
@@ -58,12 +69,12 @@ class Plugin:
             raise UsageError(f"event {event.event_number} does not have the same weights as the first event")
         return hard_events([event], order)
 
-    def _shower(self, events: list[HardEvents]) -> list[pyhepmc.GenEvent]:
+    def _shower(self, events: list[HardEvents]) -> Iterator[pyhepmc.GenEvent]:
         began = time.perf_counter()
         hard = self.pipeline.prepare(HardEvents.concatenate(events).without_our_attributes())
         batch, tally = self.pipeline.shower(hard, self.rng, full=True, engine=self.stock)
-        self.tally.add(tally)
-        self.pipeline.check_retries(self.tally, final=False)
+        indices = self.handed_out.each(batch, tally)
+        self.pipeline.check_retries(self.handed_out.made, final=False)
         if tally.dropped:
             number = np.setdiff1d(hard.number, batch.number)[:1].tolist()
             raise RunError(
@@ -74,4 +85,4 @@ class Plugin:
         maker = GenEventMaker(batch, self.run)
         showered = [maker.make(i) for i in range(len(batch))]
         self.seconds += time.perf_counter() - began
-        return showered
+        return (showered[i] for i in indices)

@@ -50,7 +50,7 @@ def _parser() -> Parser:
                 action="append",
                 default=[],
                 metavar="KEY=VALUE",
-                help="settings, as in a card",
+                help="settings, as in a card or, as in Python, without the group: steps=5",
             )
             added.add_argument("--force", action="store_true", help="replace existing files")
         return added
@@ -58,7 +58,7 @@ def _parser() -> Parser:
     run = command("run", "generate events, or shower those of a file", cards=True)
     run.add_argument("-n", "--events", help="how many: 100000, 1e5 or 100k (default: 1000, or all of the input)")
     run.add_argument("--seed", help="default: drawn, printed and stored")
-    run.add_argument("--engine", metavar="aer|ibm|exact|markov", help="default: aer")
+    run.add_argument("--engine", metavar="aer|ibm|exact|markov", help="default: aer, or exact for Shower:model = dark")
     run.add_argument(
         "-i",
         "--input",
@@ -97,6 +97,9 @@ def _parser() -> Parser:
 
     circuit = command("circuit", "count, draw or export the circuit", cards=True)
     circuit.add_argument("--json", action="store_true", help="print the counts as JSON")
+    circuit.add_argument(
+        "--device", action="store_true", help="the circuit as laid out for IBM:backend, and a shot's time"
+    )
     circuit.add_argument("--draw", metavar="FILE", help="a diagram: .png, .pdf, .svg or .txt")
     circuit.add_argument("--qasm", metavar="FILE", help="OpenQASM 3")
     circuit.add_argument("--qpy", metavar="FILE", help="Qiskit's own format")
@@ -109,7 +112,7 @@ def settings_from(arguments: argparse.Namespace) -> Settings:
         settings.read_file(card)
     for statement in arguments.set:
         try:
-            settings.read_string(statement)
+            settings.read_string(statement, keywords=True)
         except UsageError as error:
             raise UsageError(f"-s: {error}") from None
     settings.update(

@@ -6,6 +6,8 @@ import argparse
 
 from hepmc_io.files.reading import read_runs
 from hepmc_io.run import Run
+from qshower.model.properties import name_of
+from qshower.production.statistics import decay_facts
 from qshower.settings import Settings
 
 
@@ -36,6 +38,11 @@ def _facts(run: Run) -> list[str]:
     ]
     if len(run.weight_names) > 1:
         facts.append(f"Weights: {', '.join(run.weight_names)}")
+    if run.model != "paper":
+        masses = ", ".join(f"{name_of(int(code))} {mass:g}" for code, mass in run.shower_particles)
+        facts.append(f"The {run.model} model, with masses in GeV of {masses}")
+    if run.decays:
+        facts.append(f"Decayed: {', '.join(decay_facts(run))}")
     if run.input_name:
         facts.append(f"Hard events came from a file; give it again with -i {run.input_name}")
     if run.device:

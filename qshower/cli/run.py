@@ -55,11 +55,7 @@ def main(settings: Settings, arguments: argparse.Namespace) -> int:
             )
         else:
             if outcome.run.complete or interrupts.signal:
-                log(
-                    statistics(
-                        outcome.run, outcome.tally, len(used["Weights:variations"]), time.perf_counter() - began
-                    ).rstrip()
-                )
+                log(statistics(outcome.run, outcome.tally, time.perf_counter() - began).rstrip())
                 log(_closing_words(runner, outcome))
     return 128 + interrupts.signal if interrupts.signal else 0
 

@@ -14,7 +14,7 @@ from hepmc_io.files.formats import format_of
 from hepmc_io.streams.sinks import STANDARD_OUTPUT, check_writable, is_stream
 from qshower.engines import Context
 from qshower.engines.registry import open_engine
-from qshower.errors import UsageError
+from qshower.errors import UsageError, warn
 from qshower.production.files import Outcome, encoder, write_files
 from qshower.production.interrupts import Interrupts
 from qshower.production.manifest import PART, Manifest
@@ -22,6 +22,7 @@ from qshower.production.parts import PartedRun
 from qshower.production.source import DEFAULT_EVENTS, Source
 from qshower.production.workers import Workers
 from qshower.settings import Settings
+from qshower.settings.cautions import cautions
 from qshower.shower.tally import Tally
 
 if TYPE_CHECKING:
@@ -47,6 +48,10 @@ class Runner:
         self.paths = [os.fspath(path) for path in outputs]
         self.workers, self.force = workers or Workers(), force
         self.tally = Tally()
+        if input is None:
+            input = settings.input
+        elif settings.input is not None and os.path.realpath(settings.input) != os.path.realpath(input):
+            warn(f"Beams:LHEF = {settings.input} is ignored: the hard events come from {os.fspath(input)}")
         formats = [format_of(path) for path in self.paths]
         self.parted = _check_outputs(self.paths, input, force=force or dry_run)
         if settings["Main:part"] is not None and settings["Random:seed"] is None and not self.parted:
@@ -57,6 +62,10 @@ class Runner:
         settings = settings.tabulated()
         with contextlib.ExitStack() as stack:
             self.source = stack.enter_context(contextlib.closing(Source(input)))
+            for caution in cautions(
+                settings, has_input=input is not None, input_has_cross_section=self.source.has_cross_section
+            ):
+                warn(caution)
             output = next((PART.sub("parts", path) for path in self.paths if not is_stream(path)), None)
             self.engine = engine = open_engine(settings, Context(output, log, dry_run))
             stack.callback(engine.close)
@@ -101,8 +110,15 @@ class Runner:
             self.engine.finish()
         return outcome
 
-    def batches(self, *, full: bool = False, watched: bool = False) -> Generator[EventBatch, None, None]:
-        """The events in memory, which `tally` counts. If someone `watched`, this process stays free to show a clock."""
+    def batches(self, *, full: bool = False) -> Generator[EventBatch, None, None]:
+        """The events in memory. `tally` counts those handed out."""
+        with contextlib.closing(self.counted_batches(full=full)) as results:
+            yield from (batch for batch, _ in results)
+
+    def counted_batches(
+        self, *, full: bool = False, watched: bool = False
+    ) -> Generator[tuple[EventBatch, Tally], None, None]:
+        """Each batch with its own totals. If the run is `watched`, this process stays free to show a clock."""
         workers = self._responsive_workers() if watched else self.workers
         with contextlib.closing(
             workers.map(partial(self.job.batch, full=full), self.source.tasks(self.job))
@@ -110,7 +126,7 @@ class Runner:
             for batch, tally in results:
                 self.tally.add(tally)
                 self.job.check(self.tally, final=False)
-                yield batch
+                yield batch, tally
         self.job.check(self.tally, final=True)
         self.engine.finish()
 

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 import os
 from collections.abc import Iterator, Sequence
 from typing import TYPE_CHECKING
@@ -41,6 +42,10 @@ class Source:
             except BaseException:
                 self.close()
                 raise
+
+    @property
+    def has_cross_section(self) -> bool:
+        return self.parser is not None and not math.isnan(self.parser.run.cross_section)
 
     def job(self, settings: Settings, formats: Sequence[Format] = (), engine: Engine | None = None) -> Job:
         """The job for resolved settings, checked as far as it can be before any work."""

@@ -1,9 +1,13 @@
 """The Python interface."""
 
 import io
+import itertools
 import pickle
+import re
 import subprocess
 import sys
+import warnings
+from pathlib import Path
 
 import awkward as ak
 import numpy as np
@@ -15,6 +19,7 @@ from outcomes import P_MIN, same_events
 
 import hepmc_io
 import qshower
+from qshower.shower.pipeline import Pipeline
 from validation import Counts, Law, goodness_of_fit, predict
 
 
@@ -145,3 +150,116 @@ def test_showering_a_stream_from_pyhepmc_s_reader():
             sink.write(event)
             weights.append(event.weights[0])
     assert weights == pytest.approx(hepmc_io.read("direct.root").weight.tolist())
+
+
+def test_a_for_loop_over_a_generator_made_from_cards():
+    Path("1.cmnd").write_text("Shower:engine = exact\nShower:steps = 2\nMain:numberOfEvents = 4\nBeams:eCM = 91")
+    Path("2.cmnd").write_text("Shower:steps = 3\nCouplings:g1 = 1")
+    for generator in (
+        qshower.Generator("1.cmnd", Path("2.cmnd"), g1=0.5),
+        qshower.Generator(["1.cmnd", "2.cmnd"], g1=0.5),
+        qshower.Generator(card=("1.cmnd", "2.cmnd"), g1=0.5),
+    ):
+        assert [generator.get("steps"), generator["shower:STEPS"], generator["g1"], generator["Beams:eCM"]] == [
+            3,
+            3,
+            0.5,
+            91,
+        ]
+        assert generator["seed"] is None
+        momenta = [[p.px for p in event] for event in generator]
+        again = qshower.generate(card=["1.cmnd", "2.cmnd"], g1=0.5, seed=generator["seed"])
+        assert momenta == again.Particle.px.tolist() and len(momenta) == 4
+    assert "Shower:steps = 3" in repr(generator) and len(repr(generator)) < 200
+    assert repr(qshower.Generator()) == "<Generator: default settings>"
+    with pytest.raises(qshower.UsageError, match="Shower:steps"):
+        generator.get("stepz")
+    with pytest.raises(qshower.UsageError, match=r"missing\.cmnd"):
+        generator.read_file(["1.cmnd", "missing.cmnd"])
+    assert generator["steps"] == 3
+
+
+def test_a_for_loop_carries_on_and_then_starts_again_on_the_same_input():
+    generator = qshower.Generator(engine="exact", id_f1=11, id_f2=13, seed=1)
+    generator.init(input=write_lhe(events=5))
+    assert next(iter(generator)).number == 1
+    assert [event.number for event in generator] == [2, 3, 4, 5]
+    assert [event.number for event in generator] == [1, 2, 3, 4, 5]
+
+
+def test_a_loop_that_failed_does_not_seem_to_have_ended():
+    generator = qshower.Generator(engine="exact", mass_phi=900)
+    generator.init()
+    for cause in "did not fit", "call init":
+        with pytest.raises(qshower.UsageError, match=cause):
+            generator.next()
+
+
+def rows_of_stat(generator, capsys):
+    generator.stat()
+    return dict(re.findall(r"(?m)^  (.+?)  +(.*)", capsys.readouterr().err))
+
+
+@pytest.mark.parametrize("taken", [0, 3, 10, 14, 25])
+def test_stat_counts_the_events_handed_out(capsys, taken):
+    generator = qshower.Generator(engine="exact", events=25, eventsPerPart=10, seed=1, variations="up g12=1.1")
+    generator.init()
+    events = list(itertools.islice(generator, taken))
+    rows = rows_of_stat(generator, capsys)
+    assert rows["events"] == rows["sum of weights"] == str(taken)
+    if taken:
+        assert rows["branchings per event"] == f"{np.mean([len(event.emissions) for event in events]):.4f}"
+        assert rows["final particles per event"] == f"{np.mean([len(event) for event in events]):.4f}"
+        assert f"ratio {np.mean([event.weights['up'] for event in events]):.4f}" in rows["variation up"]
+
+
+def test_so_does_the_plugin_s(capsys):
+    generator = qshower.Generator(engine="exact")
+    stream = generator.shower(hard_event(number) for number in range(20))
+    next(stream), next(stream)
+    rows = rows_of_stat(generator, capsys)
+    assert (rows["events"], rows["sum of weights"]) == ("2", "-1")
+
+
+@pytest.mark.xfail
+def test_an_array_carries_its_finished_run():
+    events = qshower.generate(7, engine="exact")
+    (run,) = hepmc_io.runs_of(events)
+    assert (run.event_count, run.sum_weights, run.complete) == (7, 7, True)
+    assert same_events(events, qshower.generate(7, engine="exact", seed=run.seed))
+
+
+def test_numpy_s_integers_and_lists_are_taken():
+    generator = qshower.Generator(engine="exact", events=np.int64(6), seed=np.uint32(2), id_f1=np.int32(11), id_f2=13)
+    generator.read_string(["Shower:steps = 3", "Couplings:g1 = 1"])
+    run = generator.write([Path("a.root"), "a.hepmc3"], "a.parquet", input=[write_lhe()], workers=np.int64(1))
+    assert (run.event_count, run.seed) == (6, 2) and len(list(Path().glob("a.*"))) == 3
+    for inputs in [], ["hard.lhe", "hard.lhe"]:
+        with pytest.raises(qshower.UsageError, match="one file of hard events"):
+            generator.generate(input=inputs)
+    with pytest.raises(qshower.UsageError, match="name of a file"):
+        qshower.Generator(1000)
+
+
+def test_a_card_can_name_the_input():
+    generator = qshower.Generator(engine="exact", id_f1=11, id_f2=13, seed=1)
+    expected = generator.generate(input=write_lhe(events=5))
+    generator.read_string("Beams:frameType = 4\nBeams:LHEF = hard.lhe")
+    assert same_events(generator.generate(), expected)
+    with pytest.warns(qshower.QShowerWarning, match=r"Beams:LHEF = hard\.lhe is ignored"):
+        assert len(generator.generate(input=write_lhe("other.lhe", events=3))) == 3
+    with pytest.raises(qshower.UsageError, match="is the input"):
+        generator.write("hard.lhe", force=True)
+
+
+@pytest.mark.parametrize("start", ["init", "generate", "write", "shower"])
+def test_cautions_come_once_and_before_any_work(monkeypatch, start):
+    generator = qshower.Generator(engine="exact", events=2, shotsPerJob=5)
+    arguments = [[hard_event(1)] * 2] if start == "shower" else []
+    with pytest.warns(qshower.QShowerWarning, match="IBM:shotsPerJob is ignored") as caught:
+        getattr(generator, start)(*arguments)
+    assert [warning.filename for warning in caught] == [__file__]
+    monkeypatch.setattr(Pipeline, "shower", lambda *_, **__: pytest.fail("work began"))
+    generator.set()
+    with warnings.catch_warnings(action="error"), pytest.raises(qshower.QShowerWarning):
+        getattr(generator, start)(*arguments)

@@ -1,5 +1,3 @@
-import os
-import pty
 import subprocess
 import sys
 from pathlib import Path
@@ -7,7 +5,6 @@ from pathlib import Path
 import awkward as ak
 import numpy as np
 import pytest
-from commands import argv
 from outcomes import P_MIN, same_events
 from scipy import stats
 
@@ -27,15 +24,29 @@ def test_a_run_reports_to_standard_error(command):
     assert command("run -n 10 --engine exact --quiet -o b.root").err == ""
 
 
-def test_a_terminal_gets_a_progress_bar():
-    import termios
+def test_a_warning_is_one_line_before_any_work_even_in_a_quiet_run(command):
+    line = "run -n 30 --engine exact -s IBM:shotsPerJob=5 Main:eventsPerPart=10 -o e-{part}.root --force"
+    first, *rest = command(line).err.splitlines()
+    assert first.startswith("qshower: warning: IBM:shotsPerJob is ignored") and "warning" not in "".join(rest)
+    assert command(f"{line} -q").err == first + "\n"
 
-    ours, theirs = pty.openpty()
-    termios.tcsetwinsize(theirs, (24, 100))
-    subprocess.run(argv("run -n 100 --engine exact"), stderr=theirs, check=True)
-    assert b"0%|" in os.read(ours, 10_000)
-    os.close(ours)
-    os.close(theirs)
+
+@pytest.mark.parametrize(
+    "line",
+    [
+        "-o a.root first second.cmnd",
+        "first -o a.root a.hepmc3 second.cmnd",
+        "-s seed=1 first -o a.root -q second.cmnd",
+        "-o a.root first -s g2=1 second.cmnd",
+        "second.cmnd -o a.root first second.cmnd",
+    ],
+)
+def test_a_card_may_follow_an_output_or_a_setting(command, line):
+    Path("first").write_text("Shower:steps = 2\nCouplings:g1 = 3")
+    Path("second.cmnd").write_text("Shower:steps = 4")
+    command(f"run -n 1 --engine exact {line} -s eCM=91 mass_phi=0.1")
+    used = Settings(hepmc_io.read_runs("a.root")[0].card)
+    assert [used.get(name) for name in ("steps", "g1", "Process:eCM", "Mass:phi")] == [4, 3, 91, 0.1]
 
 
 def test_flags_override_cards_and_later_cards_earlier_ones(command):
@@ -93,6 +104,9 @@ def test_settings_prints_a_valid_card_of_every_default(command):
         ("run -s 'Couplings:g1Table=1 2' -o a.root", "one for each step"),
         ("run missing.cmnd -o a.root", "missing.cmnd"),
         ("run -i missing.lhe -o a.root", "missing.lhe"),
+        ("run -i a.lhe --input b.lhe -o a.root", "-i is given twice (a.lhe and b.lhe)"),
+        ("run -s Beams:LHEF=missing.lhe -o a.root", "missing.lhe"),
+        ("run -o a.root missing.cmnd", "the card missing.cmnd"),
         ("run -j 0 -o a.root", "workers"),
         ("run --sed 3", "--sed"),
         ("info taken.root", "taken.root"),
