@@ -88,7 +88,7 @@ class Emissions(Jagged):
     emitter: np.ndarray
     theta: np.ndarray
     z: np.ndarray
-    #: The transverse momentum in GeV, in the dark model.
+    #: The evolution scale in GeV, in the dark model.
     scale: np.ndarray | None = None
 
 

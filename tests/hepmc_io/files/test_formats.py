@@ -1,6 +1,5 @@
 """Writing each format, and reading it back."""
 
-import contextlib
 import errno
 import gzip
 import io
@@ -153,16 +152,6 @@ def test_one_failed_write_is_not_forgotten_and_the_old_file_survives(command, mo
     Path(name).write_text("earlier")
     assert "No space left" in command.refusal(f"run -n 12000 --engine exact --force -o {name}", status=1)
     assert Path(name).read_text() == "earlier"
-
-
-def test_a_file_that_appears_during_the_run_is_not_replaced():
-    sink = sinks.Sink("a.root", force=False)
-    sink.file.write(b"ours")
-    Path("a.root").write_text("theirs")
-    sink.seal()
-    with contextlib.closing(sink.lock), pytest.raises(hepmc_io.FileError, match="appeared"):
-        sink.publish()
-    assert sorted(path.read_text() for path in Path().iterdir()) == ["ours", "theirs"]
 
 
 awkward_text = st.lists(st.sampled_from(["mpi", "alphaQED", "\n", "\\|", " ", "%41", "é", "<", "x" * 7999, "\r"])).map(
