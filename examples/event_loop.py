@@ -6,16 +6,14 @@ generator = qshower.Generator()
 generator.read_string("Main:numberOfEvents = 2000")
 generator.read_string("Shower:steps = 5")
 generator.read_string("Random:seed = 1")
-generator.init()
 
 events = particles = scalars = 0
-while generator.next():
-    event = generator.event
+for event in generator:
     if event.number == 1:
-        print(event)
+        event.list()
     events += 1
     particles += len(event)
-    scalars += max(event, key=lambda particle: particle.energy).pdgId == 4900111
+    scalars += max(event, key=lambda particle: particle.energy).name == "phi"
 
 generator.stat()
 print(f"particles per event: {particles / events:.3f}")

@@ -71,7 +71,7 @@ def _status_of(program: str, action: Callable[[], int]) -> int:
         # Python would try to flush standard output once more on its way out.
         os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
         return 0
-    except (RunError, OSError) as error:
+    except (RunError, OSError, ImportError) as error:
         message, status = str(error), 1
     except MemoryError:
         message, status = "out of memory", 1
