@@ -8,15 +8,15 @@ from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass, field, fields
 from typing import Any
 
-from hepmc_io.errors import FileError
+from hepmc_io.errors import FileError, ForeignFileError
 
 #: Raised whenever a reader has to treat new files differently. Readers open every earlier version.
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
 
 NOMINAL = "Default"
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, repr=False)
 class Run:
     """One run. Each field is stored in every format, under its name in camel case."""
 
@@ -57,6 +57,22 @@ class Run:
     model: str = "paper"
     #: [code, cτ in mm] of each species that the run decays.
     decays: list[list[float]] = field(default_factory=list)
+    #: [cross section, error] for each weight after the nominal one.
+    weight_cross_sections: list[list[float]] = field(default_factory=list)
+    #: Those of `weight_names` that the run added.
+    variation_names: list[str] = field(default_factory=list)
+    #: "LHE", "HepMC3" or "HepMC2", and the name that the input gave its nominal weight.
+    input_format: str = ""
+    input_nominal_name: str = ""
+    #: What an LHE output multiplies all weights by, so that their mean is the cross section.
+    lhe_weight_factor: float = 1.0
+
+    def __repr__(self) -> str:
+        facts = [f"{self.event_count} events", f"{self.model} model", f"seed {self.seed}"]
+        facts.append("cross section unknown" if self.cross_section == -1 else f"{self.cross_section:.6g} pb")
+        facts += [f"{len(self.weight_names)} weights"] * (len(self.weight_names) > 1)
+        facts += [f"from {self.input_name!r}"] * bool(self.input_name) + ["incomplete"] * (not self.complete)
+        return f"<Run: {', '.join(facts)}>"
 
     def __setstate__(self, state: dict[str, Any]) -> None:
         """A pickle from an earlier release lacks the newer fields."""
@@ -70,7 +86,7 @@ class Run:
     def from_stored(cls, stored: Mapping[str, Any], path: str) -> Run:
         """The inverse of `stored`. A value that is not text may have been stored as JSON text."""
         if "formatVersion" not in stored:
-            raise FileError(f"{path} was not written by qshower: it has no format version")
+            raise ForeignFileError(f"{path} was not written by qshower: it has no format version")
         if int(stored["formatVersion"]) > FORMAT_VERSION:
             raise FileError(
                 f"{path} has format version {stored['formatVersion']}, and this qshower reads up to "
@@ -84,7 +100,7 @@ class Run:
 
 
 FIELDS = [item.name for item in fields(Run)]
-_TOTALS = FIELDS[FIELDS.index("event_count") : FIELDS.index("model")]
+_TOTALS = [*FIELDS[FIELDS.index("event_count") : FIELDS.index("model")], "weight_cross_sections"]
 #: Streamed formats write these in front of the events, and the others after them.
 KNOWN_AT_START = [name for name in FIELDS if name not in _TOTALS]
 KNOWN_AT_END = ["cross_section", "cross_section_error", *_TOTALS]
@@ -94,8 +110,8 @@ def _camel(name: str) -> str:
     return re.sub("_(.)", lambda match: match[1].upper(), name)
 
 
-def distinct_names(names: Iterable[str], clean: Callable[[str], str]) -> list[str]:
-    """The names as a format can hold them, numbered where cleaning makes two alike."""
+def distinct_names(names: Iterable[str], clean: Callable[[str], str] = str) -> list[str]:
+    """The names as a format can hold them, numbered where two are alike."""
     result: dict[str, None] = {}
     for name in names:
         candidate, n = clean(name), 1

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import importlib
+import itertools
 import os
 from dataclasses import dataclass, replace
 from types import ModuleType
@@ -12,12 +13,16 @@ from hepmc_io.errors import FileError
 from hepmc_io.streams.sinks import is_stream
 
 if TYPE_CHECKING:
+    import numpy as np
+
     from hepmc_io.record.events import EventBatch
     from hepmc_io.run import Run
 
     #: Compressed text and the plain text of the last event; or, for an ntuple, the batch itself.
     Encoded = tuple[list[bytes], bytes] | EventBatch
 
+#: Particles in one piece of text, which then stays in the processor's cache.
+_ROWS_AT_ONCE = 25_000
 _TEXT = {".hepmc3": "hepmc3", ".hepmc": "hepmc3", ".hepmc2": "hepmc2", ".lhe": "lhe"}
 _NTUPLES = {".root": "root", ".parquet": "parquet"}
 _MODULES = {
@@ -43,14 +48,25 @@ class Format:
     def module(self) -> ModuleType:
         return importlib.import_module(_MODULES[self.name])
 
-    def encode(self, batch: EventBatch, run: Run) -> Encoded:
-        """Format and compress a batch that is not empty."""
+    def encode(self, batch: EventBatch, run: Run, earlier: np.ndarray | float = 0.0) -> Encoded:
+        """Format and compress a batch that is not empty. `earlier` is the sums of the weights before it, if known."""
+        import numpy as np
+
         from hepmc_io.streams.compression import compress
 
         if not self.is_text:
             return replace(batch, record=None, attributes=None)
-        pieces, last = self.module.events(batch, run)
-        return [compress(piece, self.compression) for piece in pieces], last
+        if batch.record is None:
+            raise ValueError("these events have no full record, which a text format needs")
+        numbers = batch.record.offsets[:-1] + np.arange(len(batch)) * (batch.weights.shape[1] // 3)
+        starts = np.flatnonzero(np.diff(numbers // _ROWS_AT_ONCE, prepend=-1)).tolist()
+        pieces = []
+        for start, stop in itertools.pairwise([*starts, len(batch)]):
+            part = batch.cut(start, stop)
+            text = self.module.events(part, part.record, run, earlier)
+            earlier = earlier + part.weights.sum(axis=0)
+            pieces.append(compress(text.span(0, len(text) - (stop == len(batch))), self.compression))
+        return pieces, text.span(len(text) - 1, len(text))
 
 
 def format_of(path: str) -> Format:

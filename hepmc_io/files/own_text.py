@@ -3,74 +3,102 @@
 from __future__ import annotations
 
 import contextlib
-import os
 import re
-from collections import deque
 from collections.abc import Iterator
 from dataclasses import replace
 
 import numpy as np
 
 from hepmc_io.errors import FileError
-from hepmc_io.files.parsers import parser_for
-from hepmc_io.hepmc import writer2
-from hepmc_io.hepmc.parser import unescaped
-from hepmc_io.record.columns import offsets_of
-from hepmc_io.record.events import EventBatch, Particles, Status
+from hepmc_io.files.parsers import Parser, parser_for
+from hepmc_io.hepmc import vertex_weights
+from hepmc_io.hepmc.parser import HepMCParser, unescaped
+from hepmc_io.record.events import PREFIX, EventBatch, HardEvents, attribute_column
 from hepmc_io.run import Run
-from hepmc_io.streams.compression import decompressed
-from hepmc_io.text.attributes import NUMBER, PREFIX, SUMMARY, read_histories, unpack_run
-from hepmc_io.text.blocks import HEPMC2, LHE, MAX_EVENT, EventText
+from hepmc_io.text.attributes import NUMBER, SUMMARY, unpack_merged, unpack_run
+from hepmc_io.text.blocks import HEPMC2, HEPMC2_COMMENT, LHE, Block, EventText, tail_of
+from hepmc_io.text.history import lists_in, restored
 
-_OURS = re.compile(rf"(?m)^(?:A 0 |A |# |{writer2.COMMENT})({PREFIX}\S+) (.*)")
+_OURS = re.compile(rf"(?m)^(?:A 0 |A |# |{HEPMC2_COMMENT})({PREFIX}\S+) (.*)")
+_AT_ONCE = 2000
 
 
-def _tail(path: str, *, plain: bool) -> str:
-    """The end of the file, from before its last event."""
-    with open(path, "rb") as file:
-        if plain:
-            file.seek(max(os.path.getsize(path) - MAX_EVENT, 0))
-            return file.read().decode("latin-1")
-        stream = decompressed(file)[0]
-        return b"".join(deque(iter(lambda: stream.read(MAX_EVENT), b""), 2)).decode("latin-1")
+def _ours(text: str) -> dict[str, str]:
+    return {name: unescaped(value) for name, value in _OURS.findall(text)}
 
 
 def read_runs(path: str) -> list[Run]:
     with contextlib.closing(EventText(path)) as text:
-        attributes = dict(_OURS.findall(text.header))
-        given = parser_for(text).run if text.syntax is LHE else None
-    with open(path, "rb") as file:
-        tail = _tail(path, plain=file.read(6) in (b"HepMC:", b"<LesHo"))
+        attributes = _ours(text.header)
+        given = parser_for(text, ahead=False).run if text.syntax is LHE else None
+    totals = None
+    # In format version 1, HepMC2 had everything after the listing.
     if attributes or text.syntax is HEPMC2:
+        tail = tail_of(path, "\nE " if text.syntax is HEPMC2 else f" {SUMMARY} ")
         if text.syntax.file_end not in tail:
             raise FileError(f"{path} is truncated: its closing line is missing")
-        start = tail.rfind(text.syntax.file_end if text.syntax is HEPMC2 else f" {SUMMARY} ")
-        if start < 0:
+        if text.syntax is HEPMC2:
+            attributes, totals = attributes | _ours(tail), vertex_weights.totals_in(tail)
+        else:
+            attributes |= {name: value for name, value in _ours("#" + tail).items() if name.startswith(SUMMARY)}
+        if attributes and not (totals or attributes.keys() & {SUMMARY, PREFIX + "eventCount"}):
             raise FileError(f"{path} has lost its last event, and with it the run's totals")
-        found = _OURS.findall(tail, tail.rfind("\n", 0, start) + 1)
-        attributes |= {name: value for name, value in found if text.syntax is HEPMC2 or name.startswith(SUMMARY)}
-    run = Run.from_stored(unpack_run({name: unescaped(value.rstrip("\r")) for name, value in attributes.items()}), path)
+    run = Run.from_stored(unpack_run(attributes) | (totals or {}), path)
+    if merged := unpack_merged(attributes):
+        return [Run.from_stored(stored, path) for stored in merged]
     return [replace(run, lhe_header=given.lhe_header, lhe_init=given.lhe_init) if given else run]
 
 
-def read_events(path: str, runs: list[Run]) -> Iterator[tuple[Run, EventBatch]]:
+def read_events(path: str, runs: list[Run], start: int, stop: int) -> Iterator[EventBatch]:
+    total = sum(run.event_count for run in runs)
     with contextlib.closing(EventText(path)) as text:
-        parser = parser_for(text)
-        while (block := text.take(2000)).texts:
-            hard = parser.parse(block, details=True)
-            assert hard.attributes is not None
-            record = hard.record
-            final = np.flatnonzero(record.status == Status.FINAL)
-            offsets = offsets_of(np.bincount(record.owners[final], minlength=len(record)))
-            histories = [{name: value for owner, name, value in event if not owner} for event in hard.attributes]
-            if text.syntax is HEPMC2:
-                for i, event in enumerate(block.texts):
-                    rows = final[offsets[i] : offsets[i + 1]]
-                    histories[i], order = writer2.read_history(event, record.momentum[rows])
-                    rows[:] = rows[order]
-            number = np.array([int(event[NUMBER]) for event in histories]) if text.syntax is LHE else hard.number
-            initial, emissions = read_histories(histories)
-            particles = Particles(offsets, record.pdg[final], record.momentum[final], record.mass[final])
-            yield runs[0], EventBatch(number, hard.weights, initial, particles, emissions, record, hard.attributes)
-        if text.count != runs[0].event_count:
-            raise FileError(f"{path} has {text.count} events, but its run made {runs[0].event_count}")
+        parser = parser_for(text, ahead=False)
+        if isinstance(parser, HepMCParser):
+            parser.has_vertex_weights = runs[0].format_version > 1
+        while text.count < start and text.take(min(_AT_ONCE, start - text.count)).texts:
+            pass
+        while (block := text.take(min(_AT_ONCE, stop - text.count))).texts:
+            yield _batch(parser, block, runs[0])
+        while stop == total and text.take(_AT_ONCE).texts:
+            pass
+        if text.count != stop:
+            raise FileError(f"{path} has {text.count} events, but its run made {total}")
+
+
+def _batch(parser: Parser, block: Block, run: Run) -> EventBatch:
+    hard = parser.parse(block, details=True)
+    assert hard.attributes is not None
+    if not isinstance(parser, HepMCParser):
+        numbers = [int(value) for event in hard.attributes for _, name, value in event if name == NUMBER]
+        return restored(replace(hard, number=np.array(numbers, np.int64)), lists_in(list(hard.attributes)), run)
+    if parser.version3:
+        return restored(hard, lists_in(list(hard.attributes)), run)
+    if run.format_version == 1:
+        lists, order = vertex_weights.version_1(block.texts, hard)
+    else:
+        lists, order = vertex_weights.lists_in(block.texts), _by_barcode(parser, block, hard)
+    return restored(_reordered(hard, order), lists, run)
+
+
+def _by_barcode(parser: HepMCParser, block: Block, hard: HardEvents) -> np.ndarray:
+    """The record's rows in the order of their barcodes, which pyhepmc forgets. Their numbers tell them apart."""
+    record, lines = hard.record, parser.particle_table(block)
+    if not np.array_equal(record.offsets, lines.offsets):
+        raise ValueError("some particles are not joined to the rest")
+    read = np.lexsort([record.pdg, *record.momentum.T, record.mass, record.status, record.owners])
+    written = np.lexsort([*lines.numbers[:, 1:8].T, record.owners])
+    barcodes = np.empty(len(read))
+    barcodes[read] = lines.numbers[written, 0]
+    return np.lexsort([barcodes, record.owners])
+
+
+def _reordered(hard: HardEvents, order: np.ndarray) -> HardEvents:
+    record = hard.record
+    assert hard.attributes is not None
+    place = np.empty(len(order), np.int64)
+    place[order] = record.positions + 1
+    attributes = [
+        [(owner and int(np.sign(owner) * place[first + abs(owner) - 1]), name, value) for owner, name, value in event]
+        for first, event in zip(record.offsets, hard.attributes, strict=False)
+    ]
+    return replace(hard, record=record.select(order, record.offsets), attributes=attribute_column(attributes))

@@ -2,15 +2,19 @@
 
 from __future__ import annotations
 
-from hepmc_io.hepmc.parser import HepMCParser
-from hepmc_io.lhe.parser import LHEParser
 from hepmc_io.text.blocks import LHE, EventText
+from hepmc_io.text.parser import Parser
 
-#: Both have `run`, `beams` and `parse`, and can be sent to another process.
-Parser = LHEParser | HepMCParser
+__all__ = ["Parser", "parser_for"]
 
 
-def parser_for(text: EventText) -> Parser:
+def parser_for(text: EventText, *, ahead: bool = True) -> Parser:
+    """If it may look `ahead`, the parser learns from the first few hundred events, and from a regular file's end."""
+    sample, regular = (text.sample(), text.regular) if ahead else (text.peek(), "")
     if text.syntax is LHE:
-        return LHEParser(text.header, text.peek())
-    return HepMCParser(text.syntax, text.header, text.peek())
+        from hepmc_io.lhe.parser import LHEParser
+
+        return LHEParser(text.header, sample, regular)
+    from hepmc_io.hepmc.parser import HepMCParser
+
+    return HepMCParser(text.syntax, text.header, sample, regular)

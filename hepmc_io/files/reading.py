@@ -3,9 +3,12 @@
 from __future__ import annotations
 
 import contextlib
+import glob
 import importlib
+import operator
 import os
-from collections.abc import Iterator
+import re
+from collections.abc import Iterable, Iterator, Sequence
 from types import ModuleType
 from typing import TYPE_CHECKING
 
@@ -13,49 +16,115 @@ from hepmc_io.errors import FileError
 from hepmc_io.run import Run
 
 if TYPE_CHECKING:
-    import awkward as ak
-
     from hepmc_io.record.events import EventBatch
 
 Path = str | os.PathLike[str]
-_READERS = {b"root": "hepmc_io.ntuple.root", b"PAR1": "hepmc_io.ntuple.parquet"}
+#: A path, a pattern such as "part-*.root", or several of either.
+Paths = Path | Iterable[Path]
+_NTUPLES = {b"root": "root", b"PAR1": "parquet"}
+
+
+def expanded(paths: Paths) -> list[str]:
+    """Each pattern's files are in the order of their names, with part-2 before part-10."""
+    found = []
+    for given in [paths] if isinstance(paths, str | bytes | os.PathLike) else paths:
+        path = os.fsdecode(given)
+        if os.path.lexists(path) or not re.search(r"[*?\[]", path):
+            found.append(path)
+        elif matches := glob.glob(path, recursive=True):
+            found += sorted(matches, key=lambda name: (re.sub(r"\d+", lambda digits: digits[0].zfill(20), name), name))
+        else:
+            raise FileError(f"no file matches {path}")
+    if not found:
+        raise FileError("there are no files to read")
+    return found
+
+
+def ntuple_format(path: str) -> str:
+    """The name of the file's format, or nothing if it is not an ntuple."""
+    try:
+        with open(path, "rb") as file:
+            return _NTUPLES.get(file.read(4), "")
+    except OSError as error:
+        raise FileError(f"cannot read {path}: {error.strerror}") from None
 
 
 @contextlib.contextmanager
 def _reader(path: str) -> Iterator[ModuleType]:
+    name = ntuple_format(path)
     try:
-        with open(path, "rb") as file:
-            magic = file.read(4)
-    except OSError as error:
-        raise FileError(f"cannot read {path}: {error.strerror}") from None
-    module = importlib.import_module(_READERS.get(magic, "hepmc_io.files.own_text"))
-    try:
-        yield module
+        yield importlib.import_module(f"hepmc_io.ntuple.{name}" if name else "hepmc_io.files.own_text")
     except (FileError, MemoryError):
         raise
     except Exception as error:
+        if missing := _import_error(error):
+            cause = " ".join(str(missing).split())
+            raise type(missing)(f"reading {path} needs a module that is missing or too old: {cause}") from error
         # Each library has its own ways to fail on a damaged file.
         cause = str(error).strip().split("\n")[0]
         raise FileError(f"{path} is truncated or damaged ({type(error).__name__}: {cause})") from error
 
 
-def read_runs(path: Path) -> list[Run]:
-    """How a file was made: one `Run`, or several for ROOT files that `hadd` has merged."""
+def _import_error(error: BaseException | None) -> ImportError | None:
+    return error if error is None or isinstance(error, ImportError) else _import_error(error.__cause__)
+
+
+def read_runs(path: Paths) -> list[Run]:
+    """How files were made: a `Run` for each, or several for one that `hadd` or `qshower convert` has merged."""
+    runs = []
+    for name in expanded(path):
+        with _reader(name) as reader:
+            runs += reader.read_runs(name)
+    return runs
+
+
+def iterate(path: Path, runs: list[Run], start: int = 0, stop: int | None = None) -> Iterator[tuple[Run, EventBatch]]:
+    """A file's events from `start` to before `stop`, in batches, each with the one of its `runs` that made it."""
+    total = sum(run.event_count for run in runs)
+    # Each run's events follow those of the last: `hadd` appends both trees in the same order.
+    remaining, end = iter(runs), 0
     with _reader(os.fspath(path)) as reader:
-        return reader.read_runs(os.fspath(path))
+        for batch in reader.read_events(os.fspath(path), runs, start, total if stop is None else stop):
+            while len(batch):
+                while end <= start:
+                    run = next(remaining)
+                    end += run.event_count
+                size = min(len(batch), end - start)
+                yield run, batch.cut(0, size)
+                batch, start = batch.cut(size, len(batch)), start + size
 
 
-def iterate(path: Path, runs: list[Run]) -> Iterator[tuple[Run, EventBatch]]:
-    """A file's events in batches, each with the one of its `runs` that made it."""
-    with _reader(os.fspath(path)) as reader:
-        yield from reader.read_events(os.fspath(path), runs)
+def check_alike(files: Sequence[tuple[str, list[Run]]]) -> None:
+    """Raise unless the events of these files, each with its runs, can stand in one array or file."""
+    first_path, (first, *_) = files[0]
+    for path, runs in files:
+        if cause := next(filter(None, (_difference(first, run) for run in runs)), ""):
+            raise FileError(f"the runs of {first_path} and {path} cannot be joined: they have {cause}")
 
 
-def read(path: Path) -> ak.Array:
-    """All of a file's events, in the form that `qshower.generate` returns."""
-    from hepmc_io.ntuple.branches import no_events, to_awkward
-    from hepmc_io.record.events import EventBatch
+def _difference(first: Run, other: Run) -> str:
+    if first.weight_names != other.weight_names:
+        return f"different weights ({', '.join(first.weight_names[:6])} and {', '.join(other.weight_names[:6])})"
+    if first.model != other.model:
+        return "different models of the shower"
+    return "decays in one and none in the other" if bool(first.decays) != bool(other.decays) else ""
 
-    runs = read_runs(path)
-    batches = [batch for _, batch in iterate(path, runs)]
-    return to_awkward(EventBatch.concatenate(batches or [no_events(runs[0])]), runs[0])
+
+class Selection:
+    """A range of the events of several files."""
+
+    def __init__(self, paths: Paths, entry_start: int | None, entry_stop: int | None) -> None:
+        self.files = [(path, read_runs(path)) for path in expanded(paths)]
+        self.runs = [run for _, runs in self.files for run in runs]
+        check_alike(self.files)
+        ends = (None if entry is None else operator.index(entry) for entry in (entry_start, entry_stop))
+        self.entries = range(sum(run.event_count for run in self.runs))[slice(*ends)]
+
+    def __iter__(self) -> Iterator[tuple[Run, EventBatch]]:
+        first = 0
+        for path, runs in self.files:
+            count = sum(run.event_count for run in runs)
+            start, stop = max(self.entries.start - first, 0), min(self.entries.stop - first, count)
+            if start < stop or not count:
+                yield from iterate(path, runs, min(start, count), max(stop, 0))
+            first += count

@@ -18,16 +18,16 @@ if TYPE_CHECKING:
 
 class _Writer(Protocol):
     def write(self, encoded: Any, /) -> None: ...
-    def finish(self, run: Run) -> None: ...
+    def finish(self, runs: Sequence[Run], /) -> None: ...
     def abandon(self) -> None: ...
 
 
 class _TextWriter:
-    """Holds back the newest event, because HepMC3 can carry the run's totals only on the last one."""
+    """Holds back the newest event, because HepMC can carry the run's totals only on the last one."""
 
-    def __init__(self, file: IO[bytes], run: Run, format: Format) -> None:
+    def __init__(self, file: IO[bytes], run: Run, format: Format, merged: Sequence[Run]) -> None:
         self.file, self.format = file, format
-        self.held: bytes = format.module.header(run)
+        self.held: bytes = format.module.header(run, merged)
 
     def write(self, encoded: tuple[list[bytes], bytes]) -> None:
         self.file.write(compress(self.held, self.format.compression))
@@ -35,16 +35,16 @@ class _TextWriter:
         self.file.writelines(pieces)
         self.file.flush()
 
-    def finish(self, run: Run) -> None:
-        self.file.write(compress(self.format.module.ending(self.held, run), self.format.compression))
+    def finish(self, runs: Sequence[Run]) -> None:
+        self.file.write(compress(self.format.module.ending(self.held, runs[0]), self.format.compression))
 
     def abandon(self) -> None:
         """A stream is left without its closing line, which tells its reader that it is not whole."""
 
 
-def _writer(format: Format, file: IO[bytes], run: Run) -> _Writer:
+def _writer(format: Format, file: IO[bytes], run: Run, merged: Sequence[Run]) -> _Writer:
     if format.is_text:
-        return _TextWriter(file, run, format)
+        return _TextWriter(file, run, format, merged)
     return (format.module.RootWriter if format.name == "root" else format.module.ParquetWriter)(file, run)
 
 
@@ -60,9 +60,13 @@ def _writing(sink: Sink) -> Iterator[None]:
 
 
 class Outputs:
-    """Open outputs. Leaving the `with` block before `finish` removes the files."""
+    """Open outputs. Leaving the `with` block before `finish` removes the files.
 
-    def __init__(self, paths: Sequence[str], run: Run, *, force: bool = False) -> None:
+    Where the events come from several runs, these are `merged`, and `run` stands for them together.
+    """
+
+    def __init__(self, paths: Sequence[str], run: Run, *, force: bool = False, merged: Sequence[Run] = ()) -> None:
+        self._merged = merged
         self.formats = [format_of(path) for path in paths]
         self._sinks: list[Sink] = []
         self._writers: list[_Writer | None] = []
@@ -70,7 +74,7 @@ class Outputs:
             for path, format in zip(paths, self.formats, strict=True):
                 self._sinks.append(sink := Sink(path, force=force))
                 with _writing(sink):
-                    self._writers.append(_writer(format, sink.file, run))
+                    self._writers.append(_writer(format, sink.file, run, merged))
         except BaseException:
             self.__exit__()
             raise
@@ -87,10 +91,10 @@ class Outputs:
         return all(self._writers)
 
     def finish(self, run: Run) -> None:
-        for sink, writer in zip(self._sinks, self._writers, strict=True):
+        for sink, writer, format in zip(self._sinks, self._writers, self.formats, strict=True):
             with contextlib.suppress(BrokenPipeError), _writing(sink):
                 if writer:
-                    writer.finish(run)
+                    writer.finish(self._merged if self._merged and not format.is_text else [run])
                 sink.seal()
         self._writers = []
         while self._sinks:

@@ -1,75 +1,170 @@
 """Writing HepMC2 text, for older programs.
 
-The format has no attributes. An event's history goes into the weight lists of its vertices, and the run's
-information into comment lines after the listing, where every reader has stopped looking for events.
+The format has no attributes. The run's information goes into comment lines in front of the listing, and the histories
+and the totals into the weight lists of vertices.
 """
 
 from __future__ import annotations
 
 import re
-from collections.abc import Iterable
-from urllib.parse import quote
+from collections.abc import Sequence
 
 import numpy as np
-import pyhepmc
-from pyhepmc.io import WriterAsciiHepMC2
 
-from hepmc_io.hepmc.genevent import GenEventMaker, run_info
-from hepmc_io.hepmc.writer3 import listing
-from hepmc_io.record.events import EventBatch
-from hepmc_io.run import FIELDS, Run
-from hepmc_io.text.attributes import PREFIX, pack_run
+from hepmc_io.hepmc.attributes import HEAVY_ION, POINTERS, heavy_ion_fields, with_ids
+from hepmc_io.hepmc.version2 import EVENT_FIELDS
+from hepmc_io.hepmc.vertex_weights import FIELDS, HISTORY, TOTALS, history_numbers, totals_numbers
+from hepmc_io.hepmc.writer3 import VERSION
+from hepmc_io.record.columns import offsets_of
+from hepmc_io.record.cross_sections import running
+from hepmc_io.record.events import PDF, Attribute, EventBatch, Record
+from hepmc_io.record.graph import Graph, beams_of, inherited_attributes
+from hepmc_io.run import KNOWN_AT_START, Run, distinct_names
+from hepmc_io.text.attributes import comment_lines, pack_merged, pack_run, summary
+from hepmc_io.text.blocks import HEPMC2, HEPMC2_COMMENT
+from hepmc_io.text.history import history_of
+from hepmc_io.text.lines import Text, joined, listed, numbers, texts
 
-END = b"HepMC::IO_GenEvent-END_EVENT_LISTING\n"
-COMMENT = "HepMC::IO_GenEvent-COMMENT "
-#: Numbers in one vertex's line, which Delphes wants under 16,384 bytes.
-_PER_VERTEX = 500
-_HISTORY = ("step", "emitter", "theta", "z")
+#: A particle's barcode is this plus its number in the record.
+_BARCODES = 10_000
+#: Bytes of our numbers in one vertex's line, which Delphes wants under 16,384.
+_PER_VERTEX = 12_000
 
 
-def header(run: Run) -> bytes:
-    return listing(WriterAsciiHepMC2, run_info(run, attributes=False), [])
+def header(run: Run, merged: Sequence[Run] = ()) -> bytes:
+    comments = comment_lines(HEPMC2_COMMENT, [*pack_run(run, KNOWN_AT_START), *pack_merged(merged)])
+    return f"{VERSION}{comments}{HEPMC2.signature}\n".encode()
 
 
-def events(batch: EventBatch, run: Run) -> tuple[list[bytes], bytes]:
-    """The text of all events but the last, in pieces, and of the last."""
-    maker = GenEventMaker(batch, run)
-    event = pyhepmc.GenEvent()
-    event.run_info = info = run_info(run, attributes=False)
+def events(batch: EventBatch, record: Record, run: Run, earlier: np.ndarray) -> Text:
+    """A cell for each event. `earlier` is the sums of the weights before these."""
+    graph = Graph(record)
+    # A particle stands under the vertex that it leaves or, failing that, enters. One with neither is left out.
+    home = np.where(graph.start >= 0, graph.start, graph.end)
+    written = offsets_of(home >= 0)
+    ids = written[1:] - np.repeat(written[record.offsets[:-1]], record.counts)
+    starts = graph.ids[graph.start]
+    given = [with_ids(event, starts[record.rows(i)]) for i, event in enumerate(inherited_attributes(batch))]
 
-    def filled() -> Iterable[pyhepmc.GenEvent]:
-        for i in range(len(batch)):
-            maker.fill(event, i)
-            maker.decorate(event, i, [a for a in maker.attributes(i) if a[0] >= 0])
-            numbers, vertices = _history_numbers(batch, i), event.vertices
-            pieces = min(len(vertices), -(-len(numbers) // _PER_VERTEX))
-            for vertex, piece in zip(vertices, np.array_split(numbers, pieces), strict=False):
-                vertex.attributes["weights"] = piece.tolist()
-            yield event
+    rows = np.argsort(2 * home + (graph.start >= 0), kind="stable")[len(home) - written[-1] :]
+    lines = offsets_of(np.bincount(home[rows], minlength=len(graph.first_child)))
+    leaving = np.bincount(graph.start + 1, minlength=len(lines))[1:]
+    origin = None if record.origin is None else record.origin[graph.first_child]
+    vertices = joined(
+        "V",
+        numbers(graph.ids[:-1]),
+        *([" 0 0 0 0 0"] if origin is None else [numbers(origin[:, 4].astype(np.int64)), numbers(origin[:, :4])]),
+        numbers(np.diff(lines) - leaving, leaving),
+        *_vertex_weights(batch, graph, ids, given),
+        "\n",
+        _particles(record, graph, ids, rows, given).grouped(lines),
+    )
 
-    text = listing(WriterAsciiHepMC2, info, filled())
-    cut = text.rindex(b"\nE ") + 1
-    return [text[text.index(b"\nE ") + 1 : cut]], text[cut:]
+    beams = np.flatnonzero(beams_of(record) & (home >= 0))
+    places = record.offsets_among(beams)
+    barcodes = np.append(_BARCODES + ids[beams], [0, 0])
+    pair = [np.where(np.diff(places) > k, barcodes[places[:-1] + k], 0) for k in range(2)]
+    names = distinct_names(run.weight_names, lambda name: re.sub(r'[^\S ]|"', "_", name))
+    fields, states, others = map(texts, zip(*map(_event_fields, given), strict=True)) if given else _event_fields([])
+    return joined(
+        "E",
+        numbers(batch.number),
+        fields,
+        numbers(graph.vertices.counts, *pair),
+        states,
+        f" {len(names)}",
+        numbers(batch.weights),
+        f"\nN {len(names)}" + "".join(f' "{name}"' for name in names) + "\nU GEV MM\nC",
+        numbers(running(batch, run, earlier)[0][:, 0]),
+        "\n",
+        others,
+        vertices.grouped(graph.vertices.offsets),
+    )
+
+
+def _event_fields(attributes: list[Attribute]) -> tuple[str, str, str]:
+    """The E line's fields in front of the number of vertices, its random states, and the H and F lines."""
+    given = {name: " ".join(value.split()) for owner, name, value in attributes if not owner}
+    signal = next((given[name] for name in POINTERS if name in given), "0")
+    fields = "".join(f" {(given.get(name) or '0').split()[0]}" for name in EVENT_FIELDS)
+    states = given.get("random_states", "").split()
+    heavy_ion = f"H {' '.join(heavy_ion_fields(given[HEAVY_ION]))}\n" if HEAVY_ION in given else ""
+    pdf = f"F {given[PDF]}\n" if PDF in given else ""
+    return f"{fields} {signal}", " ".join(["", str(len(states)), *states]), heavy_ion + pdf
+
+
+def _vertex_weights(batch: EventBatch, graph: Graph, ids: np.ndarray, given: list[list[Attribute]]) -> list[Text]:
+    """For each vertex: its number of weights, the input's, and ours."""
+    vertices, size = graph.vertices, len(graph.first_child)
+    counts = np.zeros(size, np.int64)
+    theirs = {
+        int(vertices.offsets[i]) - owner - 1: value.split()
+        for i, attributes in enumerate(given)
+        for owner, name, value in attributes
+        if owner < 0 and name == "weights"
+    }
+    history, lengths = history_numbers(history_of(batch, ids))
+    needed = (vertices.counts > 0) & ((batch.initial.counts > 0) | (batch.products is not None))
+    short = np.flatnonzero(needed & (history.sizes <= _PER_VERTEX))
+    last = vertices.offsets[short + 1] - 1
+    counts[last] = lengths[short] + 1
+    for i in np.flatnonzero(needed & (history.sizes > _PER_VERTEX)).tolist():
+        pieces = min(vertices.counts[i], 2 + history.sizes[i] // (_PER_VERTEX // 2))
+        words = np.array_split(np.array(history.span(i, i + 1).decode().split()), pieces)
+        for vertex, piece in enumerate(words, vertices.offsets[i + 1] - pieces):
+            theirs[vertex] = [*theirs.get(vertex, []), HISTORY.strip(), *piece]
+    places = np.array(sorted(theirs), np.int64)
+    counts[places] += np.array([len(theirs[vertex]) for vertex in places], np.int64)
+    return [
+        numbers(counts),
+        texts(" ".join(["", *theirs[vertex]]) for vertex in places).placed(places, size),
+        joined(HISTORY, history.take(short)).placed(last, size),
+    ]
+
+
+def _particles(record: Record, graph: Graph, ids: np.ndarray, rows: np.ndarray, given: list[list[Attribute]]) -> Text:
+    """The lines of these rows."""
+    angles, flows = np.zeros((len(ids), 2)), np.zeros((len(ids), 3), np.int64)
+    if record.colour is not None:
+        flows[:, :2] = record.colour
+    for i, attributes in enumerate(given):
+        for owner, name, value in attributes:
+            if (
+                owner > 0
+                and name in ("theta", "phi", "flow3")
+                and re.fullmatch(r"\s*[-+]?[\d.]+([eE][-+]?\d+)?\s*", value)
+            ):
+                table, column = (flows, 2) if name == "flow3" else (angles, int(name == "phi"))
+                table[record.offsets[i] + owner - 1, column] = float(value)
+    colours: list[Text | str] = [" 0"]
+    if flows.any():
+        flows = flows[rows]
+        line, index = np.nonzero(flows)
+        counts = np.bincount(line, minlength=len(rows))
+        colours = [numbers(counts), listed(np.column_stack([index + 1, flows[line, index]]), 2 * offsets_of(counts))]
+    return joined(
+        "P",
+        numbers(_BARCODES + ids[rows], record.pdg[rows]),
+        numbers(record.momentum.take(rows, axis=0), record.mass[rows]),
+        numbers(record.status[rows]),
+        numbers(angles[rows]) if angles.any() else " 0 0",
+        numbers(graph.ids[graph.end[rows]]),
+        *colours,
+        "\n",
+    )
 
 
 def ending(last: bytes, run: Run) -> bytes:
-    lines = [f"{COMMENT}{name} {value.replace(chr(10), quote(chr(10)))}\n" for name, value in pack_run(run, FIELDS)]
-    return last + END + "".join(lines).encode()
-
-
-def _history_numbers(batch: EventBatch, i: int) -> np.ndarray:
-    """n_I, the number of branchings, the initial codes, the history, and the order of the final particles."""
-    initial = batch.initial.pdg[batch.initial.rows(i)]
-    history = [getattr(batch.emissions, name)[batch.emissions.rows(i)] for name in _HISTORY]
-    # Readers order the particles as they like, so each is named by its rank in momentum.
-    rank = np.argsort(np.lexsort(batch.particles.momentum[batch.particles.rows(i)].T))
-    return np.concatenate([[len(initial), len(history[0])], initial, *history, rank])
-
-
-def read_history(text: str, final_momenta: np.ndarray) -> tuple[dict[str, str], np.ndarray]:
-    """An event's history as HepMC3 would hold it, and the order in which its final particles belong."""
-    words = [word for line in re.findall(r"(?m)^V .*", text) for word in line.split()[10:]]
-    initial, emissions = int(float(words[0])), int(float(words[1]))
-    *columns, rank = np.split(np.array(words[2:]), initial + emissions * np.arange(len(_HISTORY) + 1))
-    history = {PREFIX + name: " ".join(c) for name, c in zip(("initial", *_HISTORY), columns, strict=True)}
-    return history | {PREFIX + "emissions": str(emissions)}, np.lexsort(final_momenta.T)[rank.astype(float).astype(int)]
+    """The last event has the final cross section and the totals. With no vertex to hold these, a comment does."""
+    text = last.decode()
+    if run.event_count:
+        text = re.sub(r"\nC .*", f"\nC {float(run.cross_section)!r} {float(run.cross_section_error)!r}", text, count=1)
+    if begin := text.rfind("\nV ") + 1:
+        line, _, rest = text[begin:].partition("\n")
+        words = [*line.split(), TOTALS.strip(), *totals_numbers(run)]
+        words[FIELDS - 1] = str(len(words) - FIELDS)
+        text = f"{text[:begin]}{' '.join(words)}\n{rest}"
+    else:
+        place = len(text) if run.event_count else text.rindex(HEPMC2.signature)
+        text = text[:place] + comment_lines(HEPMC2_COMMENT, summary(run)) + text[place:]
+    return f"{text}{HEPMC2.file_end}\n".encode()

@@ -2,86 +2,140 @@
 
 from __future__ import annotations
 
-import io
-from collections.abc import Callable, Iterable
-from typing import Any
+import re
+from collections.abc import Sequence
 
-import pyhepmc
-from pyhepmc.io import WriterAscii, pyiostream
+import numpy as np
 
-from hepmc_io.hepmc.genevent import GenEventMaker, quietly, run_info
-from hepmc_io.record.events import CROSS_SECTION, EventBatch
-from hepmc_io.run import Run
-from hepmc_io.text.attributes import history_lines, summary
+from hepmc_io.hepmc.attributes import column_attributes, with_ids
+from hepmc_io.record.cross_sections import known_to, running
+from hepmc_io.record.events import CROSS_SECTION, EventBatch, Record
+from hepmc_io.record.graph import Graph, inherited_attributes
+from hepmc_io.run import KNOWN_AT_START, Run, distinct_names
+from hepmc_io.text.attributes import pack_merged, pack_run, summary
+from hepmc_io.text.blocks import HEPMC3
+from hepmc_io.text.history import history_lines, history_of
+from hepmc_io.text.lines import Text, joined, listed, numbers, texts
 
-END = b"HepMC::Asciiv3-END_EVENT_LISTING\n"
-#: Events in one piece of text, which then stays in the processor's cache.
-_AT_ONCE = 200
-
-
-def listing(writer_type: Callable[..., Any], info: pyhepmc.GenRunInfo, events: Iterable[pyhepmc.GenEvent]) -> bytes:
-    """What a pyhepmc writer makes of the events, less its closing line.
-
-    It writes to memory, because it does not report a failure to write to a file.
-    """
-    buffer = io.BytesIO()
-    with quietly(), pyiostream(buffer, 1 << 16) as stream, writer_type(stream, info) as writer:
-        for event in events:
-            writer.write_event(event)
-    text = buffer.getvalue()
-    return text[: text.rindex(b"\nHepMC::") + 1]
+#: The release of HepMC3 whose text ours is tested against.
+VERSION = "HepMC::Version 3.02.05\n"
 
 
-def attribute_line(owner: int | None, name: str, value: str) -> str:
-    """An attribute of an event or, without an owner, of the run."""
-    escaped = value.replace("\\", "\\\\").replace("\n", "\\|")
-    return f"A {name} {escaped}\n" if owner is None else f"A {owner} {name} {escaped}\n"
+def weight_names(run: Run) -> list[str]:
+    """HepMC3 splits the names at white space."""
+    return distinct_names(run.weight_names, lambda name: re.sub(r'[\s"\\]', "_", name) or "_")
 
 
-def header(run: Run) -> bytes:
-    return listing(WriterAscii, run_info(run), [])
+def tools(run: Run) -> list[list[str]]:
+    return [*run.input_tools, ["qshower", run.program_version, "quantum parton shower"]]
 
 
-def events(batch: EventBatch, run: Run) -> tuple[list[bytes], bytes]:
-    """The text of all events but the last, in pieces, and of the last."""
-    maker = GenEventMaker(batch, run)
-    event = pyhepmc.GenEvent()
-    event.run_info = info = run_info(run, attributes=False)
+def _escaped(text: str) -> str:
+    return text.replace("\\", "\\\\").replace("\n", "\\|")
 
-    def filled(indices: range) -> Iterable[pyhepmc.GenEvent]:
-        for i in indices:
-            maker.fill(event, i)
-            yield event
 
-    if batch.attributes is None and maker.record.colour is None:
-        others = [attribute_line(0, CROSS_SECTION, maker.cross_section).encode()] * len(batch)
-    else:
-        others = ["".join(attribute_line(*a) for a in maker.attributes(i)).encode() for i in range(len(batch))]
-    weight_line = b"W" + b" %a" * batch.weights.shape[1] + b"\n"
-    weights = [weight_line % row for row in zip(*batch.weights.T.tolist(), strict=True)]
-    histories = history_lines(batch, "A 0 ")
+def _attribute_lines(lead: str, attributes: Sequence[Sequence[str]]) -> str:
+    return "".join(f"{lead}{name} {_escaped(value)}\n" for name, value in attributes)
 
-    def text_of(indices: range) -> bytes:
-        # pyhepmc rounds numbers in attributes, and setting them costs as much as the rest of the event. So their
-        # lines, and the weights', are put into the finished text, in front of each event's first particle.
-        text = listing(WriterAscii, info, filled(indices))
-        parts: list[bytes] = []
-        done = text.index(b"\nE ") + 1
-        for i in indices:
-            # Single bytes are the quickest to find. The first P begins the particles, and the next E an event.
-            first = text.index(b"P", done)
-            done, begun = text.find(b"E", first) % (len(text) + 1), done
-            parts += text[begun:first], weights[i], others[i], histories[i], text[first:done]
-        return b"".join(parts)
 
-    last = len(batch) - 1
-    pieces = [text_of(range(start, min(start + _AT_ONCE, last))) for start in range(0, last, _AT_ONCE)]
-    return pieces, text_of(range(last, last + 1))
+def header(run: Run, merged: Sequence[Run] = ()) -> bytes:
+    lines = [("W", weight_names(run)), *(("T", tool) for tool in tools(run))]
+    listed = "".join(f"{letter} {_escaped(chr(10).join(words))}\n" for letter, words in lines)
+    attributes = [*run.input_attributes, *pack_run(run, KNOWN_AT_START), *pack_merged(merged)]
+    return f"{VERSION}{HEPMC3.signature}\n{listed}{_attribute_lines('A ', attributes)}".encode()
+
+
+def events(batch: EventBatch, record: Record, run: Run, earlier: np.ndarray) -> Text:
+    """A cell for each event. `earlier` is the sums of the weights before these."""
+    graph, ids = Graph(record), record.positions + 1
+    table, counts = running(batch, run, earlier)
+    others = [numbers(table[:, 1:].reshape(len(batch), -1))] if table.shape[1] > 1 else []
+    return joined(
+        "E",
+        numbers(batch.number, graph.vertices.counts, record.counts),
+        _event_positions(record),
+        "\nU GEV MM\nW",
+        numbers(batch.weights),
+        f"\nA 0 {CROSS_SECTION}",
+        numbers(table[:, 0]),
+        numbers(counts),
+        *others,
+        "\n",
+        *_attributes(batch, record, graph, ids),
+        *history_lines(history_of(batch, ids), "A 0 "),
+        _particles(record, graph, ids).grouped(record.offsets),
+    )
+
+
+def _positions(points: np.ndarray) -> Text:
+    moved = np.flatnonzero(points.any(axis=1))
+    return joined(" @", numbers(points[moved])).placed(moved, len(points))
+
+
+def _event_positions(record: Record) -> Text:
+    points = np.zeros((len(record), 4))
+    if record.origin is not None:
+        roots = np.flatnonzero(record.start < 0)[::-1]
+        points[record.owners[roots]] = record.origin[roots, :4]
+    return _positions(points)
+
+
+def _attributes(batch: EventBatch, record: Record, graph: Graph, ids: np.ndarray) -> list[Text]:
+    columns = [
+        joined("A", numbers(ids[rows]), f" {name}", numbers(values), "\n").grouped(record.offsets_among(rows))
+        for name, rows, values in column_attributes(record)
+    ]
+    if given := inherited_attributes(batch):
+        starts = graph.ids[graph.start]
+        owned = (with_ids(attributes, starts[record.rows(i)]) for i, attributes in enumerate(given))
+        columns.append(texts("".join(f"A {o} {name} {_escaped(v)}\n" for o, name, v in event) for event in owned))
+    return columns
+
+
+def _particles(record: Record, graph: Graph, ids: np.ndarray) -> Text:
+    """Each particle's line, behind that of its vertex if it is the first to leave one that needs a line."""
+    first, vertex_ids = graph.first_child, graph.ids
+    parent = graph.first_parent[first]
+    origin = np.zeros((len(first), 5)) if record.origin is None else record.origin[first]
+    # A plain vertex with one parent goes by that parent's id.
+    has_line = (graph.entering.counts != 1) | (parent >= first)
+    if record.origin is not None:
+        has_line |= origin.any(axis=1)
+    mother = np.append(np.where(has_line, vertex_ids[:-1], ids[parent]), 0)[graph.start]
+
+    lined = np.flatnonzero(has_line)
+    entering = graph.entering.counts[lined]
+    parents = listed(ids[graph.parents[np.repeat(has_line, graph.entering.counts)]], np.append(0, np.cumsum(entering)))
+    parents.data[parents.data == ord(" ")] = ord(",")
+    parents.data[parents.offsets[:-1][entering > 0]] = ord("[")
+    vertices = joined(
+        "V",
+        numbers(vertex_ids[lined], origin[lined, 4].astype(np.int64)),
+        texts([" [", " "]).take(np.minimum(entering, 1)),
+        parents,
+        "]",
+        _positions(origin[lined, :4]),
+        "\n",
+    )
+    return joined(
+        vertices.placed(first[lined], len(ids)),
+        "P",
+        numbers(ids, mother, record.pdg),
+        numbers(record.momentum, record.mass),
+        numbers(record.status),
+        "\n",
+    )
 
 
 def ending(last: bytes, run: Run) -> bytes:
-    """The format has no trailer, so the totals are an attribute of the last event, or of a run without any."""
+    """The format has no trailer. So the last event has the final cross sections and the totals, or else the run has."""
+    end = f"{HEPMC3.file_end}\n".encode()
     if not run.event_count:
-        return last + "".join(attribute_line(None, *pair) for pair in summary(run)).encode() + END
-    lines = "".join(attribute_line(0, *pair) for pair in summary(run)).encode()
-    return last.replace(b"\nP 1 ", b"\n" + lines + b"P 1 ", 1) + END
+        return last + _attribute_lines("A ", summary(run)).encode() + end
+    nominal, *others = (f" {float(size)!r} {float(error)!r}" for size, error in known_to(run))
+
+    def final(match: re.Match[bytes]) -> bytes:
+        line = f"{match[1].decode()}{nominal}{match[2].decode()}{''.join(others)}\n"
+        return (line + _attribute_lines("A 0 ", summary(run))).encode()
+
+    return re.sub(rf"(\nA 0 {CROSS_SECTION}) \S+ \S+( \S+ \S+).*\n".encode(), final, last, count=1) + end

@@ -6,84 +6,106 @@ missing particle line pass, stops at Fortran exponents, and cannot share a file 
 
 from __future__ import annotations
 
-import math
+import contextlib
 import re
-from html import unescape
+from dataclasses import replace
 
 import numpy as np
 
 from hepmc_io.errors import FileError
-from hepmc_io.lhe.xml_text import well_formed
+from hepmc_io.lhe import weights
+from hepmc_io.lhe.init import WEIGHTED, WEIGHTED_APART, Init
+from hepmc_io.lhe.pointers import line_attributes
+from hepmc_io.lhe.record import FINAL, Beam, record_of
+from hepmc_io.lhe.slha import stated_by
+from hepmc_io.lhe.xml_text import attribute_text, attributes_in, well_formed
 from hepmc_io.record.columns import Jagged, offsets_of
-from hepmc_io.record.events import Attribute, HardEvents, Record, Status, attribute_column
-from hepmc_io.record.stated import stated_in
+from hepmc_io.record.cross_sections import UNKNOWN, WeightSums
+from hepmc_io.record.events import PDF, PREFIX, Attribute, HardEvents, Status, attribute_column
+from hepmc_io.record.stated import completed_by, stated_in
 from hepmc_io.run import NOMINAL, Run
 from hepmc_io.streams.encodings import fortran_exponents
-from hepmc_io.text.attributes import PREFIX, pack, protect
-from hepmc_io.text.blocks import Block
+from hepmc_io.text.attributes import has_card, pack, protect
+from hepmc_io.text.blocks import LHE, Block
+from hepmc_io.text.parser import Parser
 
 #: Attribute names for the XML attributes of <event>, and for its comments and further elements.
 TAG_PREFIX = "lhe_"
 EXTRA = "lheExtra"
 
-_VALUE = r"""\s*=\s*["']?((?<=")[^"]*|(?<=')[^']*|[^\s"'>]+)["']?"""
-_NAMED_WEIGHT = re.compile(rf"<(?:wgt|weight)\s[^>]*?\b(?:id|name){_VALUE}[^>]*>([^<]*)")
-_WEIGHT_LIST = re.compile(r"<weights\b[^>]*>([^<]*)")
-_WEIGHT_ELEMENTS = re.compile(r"<(rwgt|weights|weight(?=\s[^>]*name))\b.*?</\1\s*>\s*", re.DOTALL)
-_BEAM_MASSES = {2212: 0.93827208816, 2112: 0.93956542052}
-_HARD_VERTEX = 2
 
-
-def declared_weights(header: str) -> list[str]:
-    return [unescape(name).strip() for name in re.findall(rf"<weight\s[^>]*?\bid{_VALUE}", header.replace("&lt;", "<"))]
-
-
-def _number(text: str) -> float:
-    try:
-        value = float(text)
-    except ValueError:
-        value = float(fortran_exponents(text))
-    if not math.isfinite(value):
-        raise ValueError(text)
-    return value
-
-
-class LHEParser:
-    """Turns blocks of one file's events into columns."""
-
-    def __init__(self, header: str, first: Block) -> None:
-        from pylhe import LHEInitInfo, LHEProcInfo
-
+class LHEParser(Parser):
+    def __init__(self, header: str, sample: Block, regular: str = "") -> None:
+        super().__init__(regular)
         blocks = list(re.finditer(r"<init(?:\s[^>]*)?>", header))
-        init = re.split(r"</init\s*>", header[blocks[-1].end() :])[0] if blocks else ""
-        lines = [line for line in init.splitlines() if line.strip()]
-        numeric = [fortran_exponents(line) for line in lines if line.lstrip()[0] in "+-.0123456789"]
         try:
-            beams = LHEInitInfo.fromstring(numeric[0])
-            processes = [LHEProcInfo.fromstring(numeric[1 + i]) for i in range(max(beams.numProcesses, 1))]
-            cross_sections = [_number(str(process.xSection)) for process in processes]
+            init = Init.parse(re.split(r"</init\s*>", header[blocks[-1].end() :])[0])
         except (IndexError, ValueError, OverflowError):
             raise FileError(
-                f"{first.path}: the <init> block should have a line of 10 numbers, then one of 4 for each process"
+                f"{sample.path}: the <init> block should have a line of 10 numbers, then one of 4 for each process"
             ) from None
-        rest = [line for line in lines if fortran_exponents(line) not in numeric[: 1 + len(processes)]]
-        self.beams = [(beams.beamA, beams.energyA), (beams.beamB, beams.energyB)]
         text = re.split(r"<LesHouchesEvents[^>]*>", header[: blocks[-1].start()], maxsplit=1)[-1]
-        self.declared = declared_weights(text)
-        self.names = list(self._weights(first, 0, first.texts[0])) if first.texts else []
-        unknown = all(value == -1 for value in cross_sections)
+        self.weights = weights.Weights(text + init.rest, sample)
+        text, rest = weights.standardised(re.sub(r"</?header\b[^>]*>\n?", "", text), init.rest)
+        self.beams, self.stated, self._strategy = init.beams, stated_by(text), init.strategy
+        self._beams = [Beam(code, energy, 0.0) for code, energy in self.beams]
+        incoming = {}
+        if sample.texts:
+            record = self._sampled(sample).record
+            rows = record.status == Status.INCOMING
+            incoming = dict(zip(record.pdg[rows].tolist(), np.maximum(record.mass[rows], 0).tolist(), strict=True))
+            self.stated = completed_by(self.stated, stated_in(record))
+        self._beams = [Beam.of(code, energy, incoming, self.stated) for code, energy in self.beams]
+        init, (size, error) = self._cross_section(init, sample)
         self.run = Run(
-            weight_names=[NOMINAL, *self.names],
-            cross_section=-1.0 if unknown else sum(cross_sections),
-            cross_section_error=-1.0 if unknown else math.hypot(*(process.error for process in processes)),
-            lhe_header=well_formed(re.sub(r"</?header\b[^>]*>\n?", "", text)),
-            lhe_init=well_formed("\n".join([*numeric[: 1 + len(processes)], *rest])),
+            weight_names=[NOMINAL, *self.weights.names],
+            cross_section=size,
+            cross_section_error=error,
+            lhe_header=well_formed(_with_generators_named(text)),
+            lhe_init=well_formed(str(replace(init, rest=_with_generators_named(rest)))),
+            input_format=LHE.name,
         )
-        self.stated = stated_in(self.parse(first, details=False).record) if first.texts else {}
+        self.is_showered = has_card(text)
+        if any("<eventgroup" in piece for piece in [header[blocks[-1].end() :], *sample.texts]):
+            self.cautions.append("its <eventgroup> tags are not kept, so counter-events become events of their own")
+
+    def _cross_section(self, init: Init, sample: Block) -> tuple[Init, tuple[float, float]]:
+        """That of <init>. Where it has none, the weights may give one, which the block then takes."""
+        is_mean = init.strategy in (WEIGHTED, WEIGHTED_APART)
+        if given := init.cross_section:
+            mean, error = self._sums.mean()
+            if is_mean and len(sample.texts) > 1 and abs(mean - given[0]) > 5 * error + abs(given[0]) / 2:
+                self.cautions.append(
+                    f"<init> gives a cross section of {given[0]:.6g} pb, which the outputs take over, but with "
+                    f"IDWTUP = {init.info.weightingStrategy} Pythia takes the mean weight, which is about {mean:.3g}"
+                )
+            return init, given
+        # Sherpa counts the trials that each event took.
+        if not sample.texts or not (is_mean or "trials" in attributes_in(sample.texts[0].partition(">")[0])):
+            stated = sum(process.xSection for process in init.processes)
+            return init, (stated, init.processes[0].error) if stated > 0 else (UNKNOWN, UNKNOWN)
+        sums, self.is_final = self.weight_sums(), bool(self.regular)
+        ids = [process.procId for process in init.processes]
+        if self.is_final and len(ids) == 1:
+            init = init.with_cross_sections([sums.mean()])
+        elif self.is_final and set(ids) >= sums.processes.keys():
+            init = init.with_cross_sections([sums.share(process) for process in ids])
+        return init, sums.mean()
+
+    def weigh(self, block: Block) -> WeightSums:
+        heads, trials = [], []
+        for i, text in enumerate(block.texts):
+            tag, _, body = text.partition(">")
+            first = re.match(r"\s*(\d.*)", body)
+            heads.append(first[1] if first else _sections(block, i, body.partition("</event")[0])[0])
+            given = attributes_in(tag).get("trials", "") if "trials" in tag else ""
+            trials.append(float(given) if re.fullmatch(r"\s*\d+\.?\d*([eE]\+?\d\d?)?\s*", given) else 1.0)
+        info = _table(block, heads, [1] * len(heads), 6, "the first line")
+        sums = WeightSums.of(info[:, 2], info[:, 1], np.array(trials))
+        return replace(sums, separate=self._strategy == WEIGHTED_APART and all(count == 1 for count in trials))
 
     def parse(self, block: Block, *, details: bool) -> HardEvents:
-        """Without `details`, attributes are left out."""
-        heads, rows, counts, weights, extras = [], [], [], [], []
+        heads, rows, counts, named, extras = [], [], [], [], []
         for i, text in enumerate(block.texts):
             body, closed, after = text[text.find(">") + 1 :].partition("</event")
             if not closed or "</event>" in after:
@@ -92,93 +114,32 @@ class LHEParser:
             heads.append(head)
             rows += particles
             counts.append(len(particles))
-            if self.names or "<w" in extra:
-                found = self._weights(block, i, extra)
-                if found.keys() != set(self.names):
-                    differing = ", ".join(sorted(found.keys() ^ set(self.names))[:5])
-                    block.fail(i, f"it does not have the same weights as the first event: {differing}")
-                weights.append([found[name] for name in self.names])
+            if self.weights.names or "<w" in extra:
+                named.append(self.weights.values(block, i, extra))
             extras.append((extra, after))
         info = _table(block, heads, [1] * len(heads), 6, "the first line")
-        table = _table(block, rows, counts, 13, "a particle's line")
-        return HardEvents(
-            number=np.arange(len(heads)) + block.first,
-            weights=np.column_stack([info[:, 2], np.reshape(weights, (len(heads), len(self.names)))]),
-            record=self._record(block, table, Jagged(offsets_of(counts))),
-            attributes=attribute_column(
-                [
-                    _attributes(text, row, *extra)
-                    for text, row, extra in zip(block.texts, info.tolist(), extras, strict=True)
-                ]
-            )
-            if details
-            else None,
-        )
+        table, lines = _table(block, rows, counts, 13, "a particle's line"), Jagged(offsets_of(counts))
+        record = record_of(block, table, lines, self._beams)
+        further = np.reshape(named, (len(heads), len(self.weights.names)))
+        events = HardEvents(np.arange(len(heads)) + block.first, np.column_stack([info[:, 2], further]), record)
+        if not details:
+            return events
+        attributes, is_final, beams = [], table[:, 1] == FINAL, (record.counts - lines.counts).tolist()
+        for i, (text, head, (extra, after)) in enumerate(zip(block.texts, info.tolist(), extras, strict=True)):
+            found, rest = _attributes(text, head, extra, after)
+            attributes.append(found + line_attributes(rest, is_final[lines.rows(i)], beams[i]))
+        return replace(events, attributes=attribute_column(attributes))
 
-    def _weights(self, block: Block, i: int, text: str) -> dict[str, float]:
-        pairs = [(unescape(name).strip(), value) for name, value in _NAMED_WEIGHT.findall(text)]
-        if listed := _WEIGHT_LIST.search(text):
-            names = iter(self.declared)
-            pairs += [(next(names, str(k + 1)), value) for k, value in enumerate(listed[1].split())]
-        try:
-            return {name: _number(value) for name, value in pairs}
-        except ValueError:
-            block.fail(i, "one of its named weights is not a finite number")
 
-    def _record(self, block: Block, table: np.ndarray, events: Jagged) -> Record:
-        """Join the particles by their mothers, and put the beams of the init block in front."""
-        event, position = events.owners, events.positions
-        base = events.offsets[event]
+def _with_generators_named(text: str) -> str:
+    """LHE 3.0 wants a name and a version on each <generator>, which 2.0 did not."""
 
-        def require(good: np.ndarray, cause: str) -> None:
-            if not good.all():
-                bad = int(np.argmin(good))
-                block.fail(int(event[bad]), f"particle {position[bad] + 1} {cause}")
+    def named(match: re.Match[str]) -> str:
+        given = attributes_in(match[1])
+        wanted = {"name": match[2].strip(), "version": ""}
+        return match[0] if given.keys() >= wanted.keys() else f"<generator{attribute_text(wanted | given)}>{match[2]}"
 
-        integers = table[:, :6]
-        require(((integers == np.rint(integers)) & (abs(integers) < 2**31)).all(axis=1), "should begin with 6 integers")
-        pdg, code, mother, mother2 = integers[:, :4].astype(np.int32).T
-        require(np.isin(code, (-9, -2, -1, 1, 2, 3)), "has a status that the format does not have")
-        inside = (np.minimum(mother, mother2) >= 0) & (np.maximum(mother, mother2) <= events.counts[event])
-        require(inside, "has a mother that is not in the event")
-        incoming = code == -1
-        parent = np.where((mother > 0) & (code > 0), base + mother - 1, -1)
-        require((parent < 0) | (code[parent] != 1), "has a final particle for its mother")
-        decay = (parent >= 0) & (code[parent] > 1)
-
-        # Vertices 0 and 1 take the beams to the incoming particles; 3 + k is the decay of particle k.
-        start = np.where(decay, _HARD_VERTEX + mother, np.where(code == -9, -1, _HARD_VERTEX))
-        end = np.where(incoming, _HARD_VERTEX, -1)
-        end[parent[decay]] = start[decay]
-        for j in np.flatnonzero(decay & (mother2 > mother)):
-            others = np.arange(parent[j] + 1, base[j] + mother2[j])
-            end[others[(end[others] < 0) & (code[others] > 1)]] = start[j]
-        status = np.select(
-            [incoming, code == 1, code == 2], [Status.INCOMING, Status.FINAL, Status.RESONANCE], Status.DOCUMENTATION
-        )
-
-        arrivals = np.bincount(event[incoming], minlength=len(events))
-        require((arrivals[event] == 1) | (arrivals[event] == 2), "is in an event without one or two incoming particles")
-        collision = arrivals == 2
-        lone = incoming & ~collision[event]
-        start[lone], status[lone] = -1, Status.BEAM
-        a, b = np.flatnonzero(incoming & collision[event]).reshape(-1, 2).T
-        backwards = table[a, 8] < table[b, 8]
-        start[a], start[b] = backwards, ~backwards
-
-        offsets = offsets_of(events.counts + 2 * collision)
-        rows = offsets[event] + position + 2 * collision[event]
-        columns = np.zeros((offsets[-1], 13))
-        columns[rows] = np.column_stack([pdg, status, start, end, table[:, 4:]])
-        for k, (beam, energy) in enumerate(self.beams):
-            mass = _BEAM_MASSES.get(abs(beam), 0.0)
-            pz = (1 - 2 * k) * math.sqrt(max(energy**2 - mass**2, 0))
-            columns[offsets[:-1][collision] + k] = beam, Status.BEAM, -1, k, 0, 0, 0, 0, pz, energy, mass, 0, 9
-        pdg, status, start, end = np.ascontiguousarray(columns[:, :4].T, np.int32)
-        momentum, masses = columns[:, 6:10].copy(), columns[:, 10].copy()
-        return Record(
-            offsets, pdg, momentum, masses, status, start, end, columns[:, 4:6].astype(np.int32), columns[:, 11:]
-        )
+    return re.sub(r"<generator((?:\s[^>]*)?)(?<!/)>([^<]*)", named, text)
 
 
 def _table(block: Block, lines: list[str], counts: list[int], columns: int, what: str) -> np.ndarray:
@@ -222,14 +183,19 @@ def _sections(block: Block, i: int, body: str) -> tuple[str, list[str], str]:
     return data[0], data[1:], "\n".join(comments + marked_up)
 
 
-def _attributes(text: str, info: list[float], extra: str, after: str) -> list[Attribute]:
+def _attributes(text: str, info: list[float], extra: str, after: str) -> tuple[list[Attribute], str]:
+    """An event's attributes, and the text of its comments and further elements, which is among them."""
     pairs = [("signal_process_id", str(int(info[1])))]
     pairs += zip(("event_scale", "alphaQED", "alphaQCD"), map(repr, info[3:]), strict=True)
-    for name, value in re.findall(rf"([A-Za-z_]\w*){_VALUE}", text[: text.find(">")], re.ASCII):
-        pairs += pack(TAG_PREFIX + protect(name), unescape(value))
+    for name, value in attributes_in(text[: text.find(">")]).items():
+        pairs += pack(TAG_PREFIX + protect(name), value)
     # POWHEG puts a comment about an event after its closing tag.
-    lines = _WEIGHT_ELEMENTS.sub("", extra).splitlines() + re.findall(r"(?m)^\s*(#.*)", after)
+    lines = weights.ELEMENTS.sub("", extra).splitlines() + re.findall(r"(?m)^\s*(#.*)", after)
     ours = [line for line in lines if line.startswith("# " + PREFIX)]
     pairs += [(name, value) for name, _, value in (line[2:].partition(" ") for line in ours)]
-    pairs += pack(EXTRA, "\n".join(line for line in lines if line not in ours).strip())
-    return [(0, name, value) for name, value in pairs]
+    rest = "\n".join(line for line in lines if not line.startswith("# " + PREFIX)).strip()
+    if pdf := re.search(r"(?m)^\s*#pdf((?:[ \t]+\S+){7})", rest):
+        with contextlib.suppress(ValueError):
+            values = [weights.number(word) for word in pdf[1].split()]
+            pairs.append((PDF, " ".join(map(repr, [*map(int, values[:2]), *values[2:], 0, 0]))))
+    return [(0, name, value) for name, value in pairs + pack(EXTRA, rest)], rest

@@ -3,6 +3,9 @@
 from __future__ import annotations
 
 import re
+from collections.abc import Callable, Mapping
+from html import unescape
+from xml.sax.saxutils import quoteattr
 
 _NAME = r"[A-Za-z_][A-Za-z0-9_.-]*"
 _MARKUP = re.compile(
@@ -11,6 +14,29 @@ _MARKUP = re.compile(
 )
 _RAW_AMPERSAND = re.compile(r"&(?!(?:amp|lt|gt|quot|apos|#\d+|#x[0-9a-fA-F]+);)")
 _CONTROL = re.compile("[\x00-\x08\x0b\x0c\x0e-\x1f\ufffe\uffff]")
+_ATTRIBUTE = re.compile(r"""([A-Za-z_]\w*)\s*=\s*(?:"([^"]*)"|'([^']*)'|([^\s"'>]+?)(?=/?>|\s|/?$))""", re.ASCII)
+
+
+def attributes_in(tag: str) -> dict[str, str]:
+    """With or without quotes."""
+    return {name: unescape("".join(value)) for name, *value in _ATTRIBUTE.findall(tag)}
+
+
+def attribute_text(attributes: Mapping[str, object]) -> str:
+    return "".join(f" {name}={quoteattr(str(value))}" for name, value in attributes.items())
+
+
+def outside_comments(pattern: str, change: Callable[[re.Match[str]], str], text: str) -> str:
+    """Like `re.sub`, with `.` for any character, but for what XML comments hold."""
+    return re.sub(rf"(?s)<!--.*?-->|{pattern}", lambda m: m[0] if m[0].startswith("<!--") else change(m), text)
+
+
+def extended(text: str, tag: str, addition: str) -> str:
+    """The text with more in its element of this name, which is made if need be."""
+    closing = text.rfind(f"</{tag}>")
+    if closing >= 0 and text.rfind("<!--", 0, closing) <= text.rfind("-->", 0, closing):
+        return text[:closing] + "\n" * (bool(addition) and text[closing - 1] != "\n") + addition + text[closing:]
+    return f"{text}<{tag}>\n{addition}</{tag}>\n" if addition else text
 
 
 def well_formed(text: str) -> str:

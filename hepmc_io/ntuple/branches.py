@@ -3,12 +3,13 @@
 from __future__ import annotations
 
 import re
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 import awkward as ak
 import numpy as np
 
+from hepmc_io.ntuple.arrays import RUNS
 from hepmc_io.record.columns import offsets_of
 from hepmc_io.record.events import Codes, Emissions, EventBatch, Particles, Products
 from hepmc_io.run import Run, distinct_names
@@ -56,21 +57,24 @@ def branches(batch: EventBatch, run: Run) -> dict[str, Any]:
     return columns
 
 
-def to_awkward(batch: EventBatch, run: Run) -> ak.Array:
-    """The events as one array, in which `Particle` and `Product` behave as `vector` momenta."""
+def to_awkward(batch: EventBatch, run: Run | Sequence[Run]) -> ak.Array:
+    """The events as one array that carries its runs. `Particle` and `Product` behave as `vector` momenta."""
     from hepmc_io.behaviour import BEHAVIOUR
 
-    columns = branches(batch, run)
+    runs = [run] if isinstance(run, Run) else run
+    columns = branches(batch, runs[0])
     # `vector` takes the energy or the mass, and gives the other. A light particle's mass would be lost in rounding.
     for name in columns.keys() & {"Particle", "Product"}:
         columns[name] = ak.with_name(ak.without_field(columns[name], "energy"), "Momentum4D")
-    return ak.zip(columns, depth_limit=1, behavior=BEHAVIOUR)
+    return ak.zip(columns, depth_limit=1, behavior=BEHAVIOUR, attrs={RUNS: [run.stored() for run in runs]})
 
 
-def from_branches(arrays: Mapping[str, ak.Array] | ak.Array, run: Run) -> EventBatch:
+def from_branches(arrays: Mapping[str, ak.Array | np.ndarray], run: Run) -> EventBatch:
     """The batch that a file's flat branches hold."""
 
     def flat(name: str) -> np.ndarray:
+        if isinstance(column := arrays[name], np.ndarray):
+            return column
         return np.asarray(ak.to_numpy(ak.flatten(arrays[name], axis=None), allow_missing=False))
 
     def offsets(name: str) -> np.ndarray:

@@ -4,10 +4,9 @@ from __future__ import annotations
 
 import contextlib
 import json
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from typing import IO
 
-import awkward as ak
 import numpy as np
 import pyarrow as pa
 import pyarrow.parquet as pq
@@ -45,8 +44,8 @@ class ParquetWriter:
     def write(self, batch: EventBatch) -> None:
         self.writer.write_table(_table(batch, self.run))
 
-    def finish(self, run: Run) -> None:
-        self.writer.add_key_value_metadata({_RUNS: json.dumps([run.stored()])})
+    def finish(self, runs: Sequence[Run]) -> None:
+        self.writer.add_key_value_metadata({_RUNS: json.dumps([run.stored() for run in runs])})
         self.writer.close()
 
     def abandon(self) -> None:
@@ -63,7 +62,20 @@ def read_runs(path: str) -> list[Run]:
     return [Run.from_stored(row, path) for row in json.loads(metadata[_RUNS])]
 
 
-def read_events(path: str, runs: list[Run]) -> Iterator[tuple[Run, EventBatch]]:
-    with open(path, "rb") as file:
-        for batch in pq.ParquetFile(file).iter_batches(50_000):
-            yield runs[0], from_branches(ak.from_arrow(batch), runs[0])
+def read_events(path: str, runs: list[Run], start: int, stop: int) -> Iterator[EventBatch]:
+    with open(path, "rb") as handle:
+        file, first = pq.ParquetFile(handle), 0
+        if file.metadata.num_rows != (total := sum(run.event_count for run in runs)):
+            raise FileError(f"{path} has {file.metadata.num_rows} events, but its runs made {total}")
+        for group in range(file.num_row_groups):
+            size = file.metadata.row_group(group).num_rows
+            if first < stop and start < first + size:
+                table = file.read_row_group(group, use_threads=False)
+                batch = from_branches({name: _flat(table[name]) for name in table.column_names}, runs[0])
+                yield batch.cut(max(start - first, 0), min(stop - first, size))
+            first += size
+
+
+def _flat(column: pa.ChunkedArray) -> np.ndarray:
+    values = column.combine_chunks()
+    return (values.flatten() if pa.types.is_list(values.type) else values).to_numpy(zero_copy_only=False, writable=True)

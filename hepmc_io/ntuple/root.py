@@ -4,8 +4,8 @@ from __future__ import annotations
 
 import contextlib
 import json
-from collections.abc import Iterator
-from typing import IO
+from collections.abc import Iterator, Sequence
+from typing import IO, Any
 
 import awkward as ak
 import numpy as np
@@ -37,9 +37,9 @@ class RootWriter:
     def write(self, batch: EventBatch) -> None:
         self.tree.extend(branches(batch, self.run))
 
-    def finish(self, run: Run) -> None:
-        row = {name: json.dumps(v) if isinstance(v, list) else v for name, v in run.stored().items()}
-        columns = {name: ak.Array([v or _BLANK]) if isinstance(v, str) else np.array([v]) for name, v in row.items()}
+    def finish(self, runs: Sequence[Run]) -> None:
+        rows = [run.stored() for run in runs]
+        columns = {name: _column([row[name] for row in rows], default) for name, default in Run().stored().items()}
         types = {name: c.type.content if isinstance(c, ak.Array) else c.dtype for name, c in columns.items()}
         tree = self.file.mktree("Runs", types, title="One row for each run")
         _reserve_room(tree)
@@ -49,6 +49,12 @@ class RootWriter:
     def abandon(self) -> None:
         with contextlib.suppress(OSError, ValueError):
             self.file.close()
+
+
+def _column(values: list[Any], default: object) -> ak.Array | np.ndarray:
+    if isinstance(default, list | str):
+        return ak.Array([json.dumps(value) if isinstance(value, list) else value or _BLANK for value in values])
+    return np.array(values, type(default))
 
 
 def _reserve_room(tree: uproot.WritableTree) -> None:
@@ -76,13 +82,8 @@ def read_runs(path: str) -> list[Run]:
         return runs
 
 
-def read_events(path: str, runs: list[Run]) -> Iterator[tuple[Run, EventBatch]]:
-    """`hadd` appends both trees in the same order, so each run's events follow those of the last."""
-    with open(path, "rb") as handle, uproot.open(handle) as file:
-        first = 0
-        for run in runs:
-            last = first + run.event_count
-            for start in range(first, last, _READ):
-                arrays = file["Events"].arrays(entry_start=start, entry_stop=min(start + _READ, last), how=dict)
-                yield run, from_branches(arrays, run)
-            first = last
+def read_events(path: str, runs: list[Run], start: int, stop: int) -> Iterator[EventBatch]:
+    with open(path, "rb") as handle, uproot.open(handle, array_cache=None) as file:
+        tree = file["Events"]
+        for first in range(start, stop, _READ):
+            yield from_branches(tree.arrays(entry_start=first, entry_stop=min(first + _READ, stop), how=dict), runs[0])

@@ -30,6 +30,10 @@ class Columns:
         """The events with these indices, in this order."""
         return type(self)(**{name: _take(value, events) for name, value in self._values().items()})
 
+    def cut(self, start: int, stop: int) -> Self:
+        """These consecutive events, without a copy."""
+        return type(self)(**{name: _cut(value, start, stop) for name, value in self._values().items()})
+
     @classmethod
     def concatenate(cls, parts: Sequence[Self]) -> Self:
         return parts[0] if len(parts) == 1 else cls(**_joined(parts))
@@ -71,6 +75,15 @@ class Jagged(Columns):
         rows = np.arange(offsets[-1]) + np.repeat(self.offsets[events] - offsets[:-1], counts)
         return self.select(rows, offsets)
 
+    def cut(self, start: int, stop: int) -> Self:
+        offsets = self.offsets[start : stop + 1]
+        columns = {name: _cut(value, offsets[0], offsets[-1]) for name, value in self._values().items()}
+        return type(self)(offsets - offsets[0], **columns)
+
+    def offsets_among(self, rows: np.ndarray) -> np.ndarray:
+        """Where each event begins among these rows, which ascend."""
+        return np.searchsorted(rows, self.offsets)
+
     @classmethod
     def concatenate(cls, parts: Sequence[Self]) -> Self:
         if len(parts) == 1:
@@ -82,6 +95,12 @@ def _take(value: Any, index: np.ndarray) -> Any:
     if isinstance(value, np.ndarray):
         return value.take(index, axis=0)
     return None if value is None else value.take(index)
+
+
+def _cut(value: Any, start: int, stop: int) -> Any:
+    if isinstance(value, np.ndarray):
+        return value[start:stop]
+    return None if value is None else value.cut(start, stop)
 
 
 def _joined(parts: Sequence[Columns]) -> dict[str, Any]:

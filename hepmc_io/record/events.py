@@ -27,7 +27,15 @@ class Status(IntEnum):
 
 #: Begins the name of each attribute of our own.
 PREFIX = "qshower_"
+INPUT_EVENT = PREFIX + "input_event"
 CROSS_SECTION = "GenCrossSection"
+PDF = "GenPdfInfo"
+#: A particle's line in a Les Houches event whose text points at lines, then its number among the final particles.
+LHE_LINE = "lheLine"
+#: The PDG code for a whole system, as Pythia uses it.
+SYSTEM = 90
+#: The Les Houches value for a helicity that is not known.
+UNKNOWN_SPIN = 9.0
 
 #: (owner, name, value). The owner is 0 for the event, i + 1 for particle i, and -(i + 1) for its origin vertex.
 Attribute = tuple[int, str, str]
@@ -58,7 +66,7 @@ class Products(Particles):
 class Record(Particles):
     """Every particle of each event, and the vertices that join them.
 
-    The writers need the particles that enter one vertex to be adjacent, and parents before their children.
+    Parents should stand before their children, as far as loops allow, since older readers of HepMC need that.
     """
 
     status: np.ndarray
@@ -70,7 +78,7 @@ class Record(Particles):
     colour: np.ndarray | None = None
     #: The Les Houches lifetime and spin, shape (n, 2).
     lifetime_spin: np.ndarray | None = None
-    #: (x, y, z, t, status) of the vertex at which a particle begins.
+    #: (x, y, z, t, status) of the vertex at which a particle begins. Where there is none, the event's position.
     origin: np.ndarray | None = None
     #: The position in this event of the input's particle that a row is, or is a copy or a descendant of.
     ancestor: np.ndarray | None = None
@@ -105,11 +113,18 @@ class HardEvents(Columns):
 
     @property
     def cross_section(self) -> tuple[float, float] | None:
-        """The cross section and its error as the last event gives them, which is the best estimate."""
-        for _, name, value in self.attributes[-1] if self.attributes is not None and len(self) else []:
-            if name == CROSS_SECTION:
-                return float(value.split()[0]), float(value.split()[1])
-        return None
+        """The nominal cross section and its error as the last event gives them, which is the best estimate."""
+        given = self.cross_sections
+        return (given[0][0], given[0][1]) if given else None
+
+    @property
+    def cross_sections(self) -> list[list[float]]:
+        """[cross section, error] for the nominal weight or for each, from the last event that has any."""
+        for attributes in self.attributes[::-1] if self.attributes is not None else []:
+            for owner, name, value in attributes:
+                if name == CROSS_SECTION and not owner:
+                    return cross_sections_in(value)
+        return []
 
     def without_our_attributes(self) -> HardEvents:
         """For events that an earlier run of ours has showered, whose history must not pass for the new one."""
@@ -123,7 +138,7 @@ class HardEvents(Columns):
         events = replace(self.without_our_attributes(), number=np.arange(first, first + len(self)))
         if events.attributes is not None:
             for i in np.flatnonzero(events.number != self.number):
-                events.attributes[i].append((0, PREFIX + "input_event", str(self.number[i])))
+                events.attributes[i].append((0, INPUT_EVENT, str(self.number[i])))
         return events
 
 
@@ -162,3 +177,14 @@ class EventBatch(Columns):
 
 def attribute_column(lists: Sequence[list[Attribute]]) -> np.ndarray:
     return np.fromiter(lists, object, len(lists))
+
+
+def cross_sections_in(value: str) -> list[list[float]]:
+    """The pairs of a `GenCrossSection`, whose third and fourth numbers count events."""
+    words = value.split()
+    del words[2:4]
+    return [[float(size), float(error)] for size, error in zip(words[::2], words[1::2], strict=False)]
+
+
+def invariant_mass(momentum: np.ndarray) -> np.ndarray:
+    return np.sqrt(np.maximum(momentum[..., 3] ** 2 - (momentum[..., :3] ** 2).sum(axis=-1), 0))

@@ -29,3 +29,11 @@ def stated_in(record: Record) -> dict[int, Stated]:
         lived = lifetimes[(codes == code) & (lifetimes > 0)]
         stated[code] = Stated(float(np.median(masses[codes == code])), float(lived.mean()) if len(lived) else None)
     return stated
+
+
+def completed_by(header: dict[int, Stated], events: dict[int, Stated]) -> dict[int, Stated]:
+    """The events have the masses that were used. A header's width is exact, where a mean of lifetimes is not."""
+    both = {
+        code: Stated(found.mass, header[code].ctau or found.ctau) for code, found in events.items() if code in header
+    }
+    return header | events | both

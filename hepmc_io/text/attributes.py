@@ -1,4 +1,4 @@
-"""Free text, run information and histories as HepMC attributes that every consumer can step over.
+"""Free text and run information as HepMC attributes that every consumer can step over.
 
 Delphes looks for a few words anywhere in an attribute's line and stops reading if what follows is not a
 number. It also reads lines into 16,384 bytes. So text is percent-encoded, those words included, and long
@@ -10,25 +10,25 @@ from __future__ import annotations
 import json
 import re
 import string
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Mapping, Sequence
 from typing import Any
 from urllib.parse import quote, unquote
 
-import numpy as np
-
-from hepmc_io.record.columns import offsets_of
-from hepmc_io.record.events import PREFIX, Codes, Emissions, EventBatch
+from hepmc_io.record.events import PREFIX
 from hepmc_io.run import KNOWN_AT_END, Run
 
 SUMMARY = PREFIX + "summary"
+#: The whole record of each run in a file that merges several.
+MERGED = PREFIX + "merged"
 #: An event's number, in LHE, which has no place for one.
 NUMBER = PREFIX + "event"
+SHOWERED = "qshower has already showered these events, and a second shower counts their radiation twice"
 #: Characters in one attribute. Escaping line ends can double them.
 PIECE = 8000
 
-_DELPHES_WORDS = re.compile("mpi|signal_process_id|event_scale|alphaQ[CE]D|GenCrossSection|GenPdfInfo")
+#: Delphes' words, the end of the lines that open and close a listing, and what an XML comment cannot hold.
+_RESERVED = re.compile("mpi|signal_process_id|event_scale|alphaQ[CE]D|GenCrossSection|GenPdfInfo|_LISTING|(?<=-)-")
 _PLAIN = "".join(set(string.punctuation + " \n") - set("%\\<>&"))
-_HISTORY = {"step": np.int32, "emitter": np.int32, "theta": np.float64, "z": np.float64}
 
 
 def _encoded(match: re.Match[str]) -> str:
@@ -36,7 +36,7 @@ def _encoded(match: re.Match[str]) -> str:
 
 
 def protect(text: str) -> str:
-    return _DELPHES_WORDS.sub(_encoded, quote(text, _PLAIN, errors="replace"))
+    return _RESERVED.sub(_encoded, quote(text, _PLAIN, errors="replace"))
 
 
 def pack(name: str, text: str) -> list[tuple[str, str]]:
@@ -54,12 +54,35 @@ def unpack(name: str, attributes: Mapping[str, str]) -> str:
     return unquote("".join(pieces))
 
 
+def has_card(text: str) -> bool:
+    """Whether a header or a trailer tells of a shower of ours."""
+    return f" {PREFIX}card " in text
+
+
 def pack_run(run: Run, names: Iterable[str]) -> list[tuple[str, str]]:
     return [
         attribute
         for name, value in run.stored(names).items()
         for attribute in pack(PREFIX + name, value if isinstance(value, str) else json.dumps(value))
     ]
+
+
+def pack_merged(runs: Sequence[Run]) -> list[tuple[str, str]]:
+    """Each run after the first has only the fields in which it differs, since an LHE header can be long."""
+    if not runs:
+        return []
+    first, *others = (run.stored() for run in runs)
+    return pack(MERGED, json.dumps([first, *({k: v for k, v in run.items() if v != first[k]} for run in others)]))
+
+
+def unpack_merged(attributes: Mapping[str, str]) -> list[dict[str, Any]]:
+    runs = json.loads(unpack(MERGED, attributes) or "[]")
+    return [runs[0] | run for run in runs]
+
+
+def comment_lines(lead: str, attributes: Iterable[tuple[str, str]]) -> str:
+    """Packed attributes as lines, for the formats that have only comments."""
+    return "".join(f"{lead}{name} {value.replace(chr(10), '%0A')}\n" for name, value in attributes)
 
 
 def summary(run: Run) -> list[tuple[str, str]]:
@@ -71,42 +94,3 @@ def unpack_run(attributes: Mapping[str, str]) -> dict[str, Any]:
     names = [name for name in attributes if name.startswith(PREFIX) and "." not in name]
     stored = {name.removeprefix(PREFIX): unpack(name, attributes) for name in names}
     return stored | json.loads(stored.get("summary", "{}"))
-
-
-def history_lines(batch: EventBatch, lead: str) -> list[bytes]:
-    """For each event, its history as lines of `lead`, a name and a value."""
-    # Arrow prints a column of floats, in their shortest exact form, much faster than Python does.
-    import pyarrow as pa
-    import pyarrow.compute as pc
-
-    emissions = batch.emissions
-    columns = {"initial": (batch.initial.offsets, batch.initial.pdg)}
-    columns |= {name: (emissions.offsets, getattr(emissions, name)) for name in _HISTORY}
-    count = pa.array(emissions.counts).cast(pa.string())
-    lines = [pc.binary_join_element_wise(f"{lead}{PREFIX}emissions ", count, "\n", "")]
-    for name, (offsets, values) in columns.items():
-        joined = pc.binary_join(pa.LargeListArray.from_arrays(offsets, pa.array(values).cast(pa.string())), " ")
-        line = pc.binary_join_element_wise(f"{lead}{PREFIX}{name} ", joined, "\n", "")
-        lines.append(pc.if_else(np.diff(offsets) > 0, line, ""))
-    texts = pc.binary_join_element_wise(*lines, "").cast(pa.binary()).to_pylist()
-    return [text if len(text) < PIECE else _rewrapped(text, lead) for text in texts]
-
-
-def _rewrapped(text: bytes, lead: str) -> bytes:
-    pairs = (line.removeprefix(lead).split(" ", 1) for line in text.decode().splitlines())
-    return "".join(f"{lead}{name} {value}\n" for pair in pairs for name, value in pack(*pair)).encode()
-
-
-def read_histories(events: list[dict[str, str]]) -> tuple[Codes, Emissions]:
-    """The inverse of `history_lines`, from each event's attributes."""
-
-    def column(name: str, dtype: type) -> tuple[np.ndarray, np.ndarray]:
-        words = [unpack(PREFIX + name, attributes).split() for attributes in events]
-        values = np.array([float(word) for event in words for word in event])
-        return offsets_of([len(event) for event in words]), values.astype(dtype)
-
-    offsets = offsets_of([int(attributes[PREFIX + "emissions"]) for attributes in events])
-    columns = [column(name, dtype) for name, dtype in _HISTORY.items()]
-    if not all(np.array_equal(offsets, found) for found, _ in columns):
-        raise ValueError("a history has another length than it says")
-    return Codes(*column("initial", np.int32)), Emissions(offsets, *(values for _, values in columns))

@@ -2,11 +2,13 @@
 
 from __future__ import annotations
 
+import contextlib
 import io
+import os
 import re
 import sys
 from collections import deque
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from typing import IO, NoReturn
 
@@ -23,6 +25,8 @@ MAX_HEADER = 64 << 20
 #: A block ends early once it is this long.
 _BLOCK = 32 << 20
 _READ = 1 << 18
+#: The first events are looked at ahead of the run, up to this many, and until they are this long.
+_SAMPLE, _SAMPLE_SIZE = 300, 2 << 20
 
 
 @dataclass(frozen=True)
@@ -46,6 +50,7 @@ HEPMC3, HEPMC2 = (
     )
     for name, key in (("HepMC3", "Asciiv3"), ("HepMC2", "IO_GenEvent"))
 )
+HEPMC2_COMMENT = "HepMC::IO_GenEvent-COMMENT "
 
 
 @dataclass(frozen=True)
@@ -58,6 +63,9 @@ class Block:
 
     def fail(self, index: int, cause: str) -> NoReturn:
         raise FileError(f"{self.path}, event {self.first + index}: {cause}")
+
+    def head(self, events: int) -> Block:
+        return Block(self.path, self.first, self.texts[:events])
 
     def table(self, lines: list[str], counts: Sequence[int], columns: int, what: str) -> np.ndarray:
         """The numbers in lines of which each event has `counts`, or an error that names the first bad one."""
@@ -90,6 +98,9 @@ class EventText:
         except OSError as error:
             raise FileError(f"cannot read {path}: {error.strerror}") from None
         self._owned = path != "-"
+        #: The path by which the file can be read a second time, which a pipe cannot.
+        self.regular = os.path.abspath(path) if self._owned and os.path.isfile(path) else ""
+        self._failure: FileError | None = None
         self._ready: deque[str] = deque()
         self._line = 0
         self._ended = False
@@ -111,6 +122,8 @@ class EventText:
         self._text = io.TextIOWrapper(stream, encoding_of(start), errors="surrogateescape")
         text = self._read()
         found = [(text.find(s.signature), s.name, s) for s in (LHE, HEPMC3, HEPMC2) if s.signature in text]
+        if not found and HEPMC2_COMMENT in text:
+            found = [(0, HEPMC2.name, HEPMC2)]
         if not found:
             cause = "is not LHE, HepMC3 or HepMC2" if text.strip() else "is empty"
             raise FileError(f"{self.path} {cause}")
@@ -173,15 +186,30 @@ class EventText:
         self.trailer, self._ended = text[end:], True
         return text[:end]
 
+    def _advance(self) -> None:
+        if self._failure:
+            raise self._failure
+        if more := self._read():
+            searched = max(len(self._pending) - 10, 1)
+            self._pending += more
+            self._split(searched)
+        else:
+            self._ready.append(self._without_trailer(self._pending))
+
     def _fill(self) -> bool:
         while not self._ready and not self._ended:
-            if more := self._read():
-                searched = max(len(self._pending) - 10, 1)
-                self._pending += more
-                self._split(searched)
-            else:
-                self._ready.append(self._without_trailer(self._pending))
+            self._advance()
         return bool(self._ready)
+
+    def sample(self) -> Block:
+        """The next few hundred events, without taking them. Damage beyond the first is left for whoever gets there."""
+        self._fill()
+        try:
+            while len(self._ready) < _SAMPLE and sum(map(len, self._ready)) < _SAMPLE_SIZE and not self._ended:
+                self._advance()
+        except FileError as error:
+            self._failure = error
+        return Block(self.path, self.count + 1, list(self._ready)[:_SAMPLE])
 
     def peek(self) -> Block:
         """The next event, if there is one, without taking it."""
@@ -199,3 +227,28 @@ class EventText:
     def close(self) -> None:
         if self._owned:
             self._file.close()
+
+
+def blocks_of(path: str) -> Iterator[Block]:
+    """A file's events, as far as it can be read. Whoever reads it in earnest meets any damage."""
+    with contextlib.suppress(FileError), contextlib.closing(EventText(path)) as text:
+        while (block := text.take(_SAMPLE)).texts:
+            yield block
+
+
+def tail_of(path: str, wanted: str) -> str:
+    """The end of a file, from the last place where it has `wanted`, if that is within reach. Line ends become \\n."""
+    with open(path, "rb") as file:
+        is_plain = file.read(6).strip() in (b"HepMC:", b"HepMC", b"<LesHo", b"<?xml")
+        for size in (1 << 16, 1 << 20, MAX_EVENT) if is_plain else ():
+            file.seek(max(os.path.getsize(path) - size, 0))
+            if (place := (tail := file.read().decode("latin-1")).rfind(wanted)) >= 0 or size == MAX_EVENT:
+                return tail[max(place, 0) :].replace("\r\n", "\n")
+        file.seek(0)
+        stream, start = decompressed(file)
+        text, tail = io.TextIOWrapper(stream, encoding_of(start), errors="replace"), ""
+        while more := text.read(_READ):
+            tail += more
+            place = tail.rfind(wanted, max(len(tail) - len(more) - len(wanted), 0))
+            tail = tail[place:] if place >= 0 else tail[-MAX_EVENT if tail.startswith(wanted) else -len(more) - 100 :]
+        return tail

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 from dataclasses import replace
-from typing import TYPE_CHECKING
 
 import numpy as np
 
@@ -12,9 +11,6 @@ from qshower.errors import UsageError
 from qshower.settings import Settings
 from qshower.shower.pipeline import Pipeline
 from qshower.version import __version__
-
-if TYPE_CHECKING:
-    pass
 
 
 def describe(settings: Settings, pipeline: Pipeline, given: Run | None, input_name: str = "") -> Run:
@@ -30,6 +26,7 @@ def describe(settings: Settings, pipeline: Pipeline, given: Run | None, input_na
         card=settings.card(),
         seed=settings["Random:seed"],
         weight_names=[*run.weight_names, *pipeline.variations.names],
+        variation_names=list(pipeline.variations.names),
         input_name=input_name,
         **pipeline.description(),
     )

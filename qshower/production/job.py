@@ -7,14 +7,16 @@ the settings alone. So the events are the same however the work is shared out.
 from __future__ import annotations
 
 import functools
+import math
 import pickle
 from collections.abc import Iterable, Iterator, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 from hepmc_io.files.formats import Format
+from hepmc_io.text.attributes import SHOWERED
 from qshower.engines import Engine
 from qshower.errors import RunError, UsageError
 from qshower.model.flavours import Initial
@@ -49,12 +51,13 @@ class Job:
     ) -> None:
         self.settings = settings = Settings(card)
         self.formats, self.parser, self.input_name = formats, parser, input_name
-        self.pipeline = Pipeline(settings, engine)
+        self.pipeline = Pipeline(settings, engine, stated=parser.stated if parser else None)
         species = self.pipeline.species
         self.process = None if parser else Process(settings["Process:initial"], settings["Process:eCM"], species)
         self.run = describe(settings, self.pipeline, parser.run if parser else None, input_name)
-        if any(format.name == "lhe" for format in formats) and not self.run.lhe_init:
-            from hepmc_io.lhe.writer import init_block
+        self._makes_init = any(format.name == "lhe" for format in formats) and not self.run.lhe_init
+        if self._makes_init:
+            from hepmc_io.lhe.init import with_init
 
             beams = parser.beams if parser else self.process.beams if self.process else []
             if len(beams) != 2:
@@ -62,7 +65,24 @@ class Job:
                     "LHE output needs two beams, which these events do not have; "
                     "write HepMC3, or give Process:initial two particles"
                 )
-            self.run = replace(self.run, lhe_init=init_block(beams, self.run, weighted=bool(parser)))
+            self.run = with_init(self.run, beams, parser.weight_sums() if parser else None)
+
+    def cautions(self, *, parted: bool) -> list[str]:
+        """Warnings about the input, for before any work. The outputs may be `parted` into several files each."""
+        if not (parser := self.parser):
+            return []
+        from hepmc_io.lhe.init import rescaling_caution
+
+        found = [*parser.cautions, *[SHOWERED] * parser.is_showered, *rescaling_caution(self.run)]
+        is_cut = parted or any(self.settings[key] is not None for key in ("Main:numberOfEvents", "Main:part"))
+        if not parser.is_final and not math.isnan(parser.run.cross_section) and (is_cut or self._makes_init):
+            where = "the LHE output's <init> has" if self._makes_init else "the outputs may have"
+            cause = "its end is missing" if parser.regular else "the end of a pipe cannot be read ahead"
+            found.append(
+                f"{cause}, so {where} an early estimate of the cross section, not the final one (at the start it is "
+                f"{self.run.cross_section:.6g} pb); give the input as a whole file"
+            )
+        return [f"{self.input_name}: {caution}" for caution in found]
 
     def __reduce__(self) -> tuple[Any, ...]:
         return _rebuilt, (__version__, pickle.dumps((self.run.card, self.formats, self.parser, self.input_name)))
@@ -77,7 +97,10 @@ class Job:
         rng = np.random.default_rng(np.random.SeedSequence(self.run.seed, spawn_key=(task.first,)))
         hard = self.hard_events(task, rng, full=full)
         batch, tally = self.pipeline.shower(hard, rng, full=full)
-        tally.cross_section = hard.cross_section
+        if self.parser and task.block and not self.parser.is_final:
+            tally.cross_sections = hard.cross_sections
+            if self.parser.run.lhe_init:
+                tally.input_sums = self.parser.weigh(task.block)
         return batch, tally
 
     def encoded(self, task: Task) -> tuple[list[Encoded], Tally]:
@@ -89,12 +112,12 @@ class Job:
         """Raise if the run so far is no use."""
         self.pipeline.check_retries(tally, final=final)
         if final and self.settings["Main:part"] is None and 0 < tally.events == tally.unshowered:
-            ids = ", ".join(self.settings.line(f"Id:{name}") for name in ("f1", "f2", "phi"))
+            ids = ", ".join(self.settings.line(f"Id:{name}") for name in self.settings.particles)
             cause = "only particles with nothing to recoil against matched" if tally.stranded else "nothing matched"
             codes = ", ".join(map(str, sorted(tally.codes, key=lambda code: (abs(code), code))))
             raise UsageError(
                 f"nothing to shower in {self.input_name}: {cause} {ids}. Its final-state codes are {codes}; "
-                "name yours with -s Id:f1=CODE and so on"
+                "name yours, with the same charge and colour for all flavours, such as -s Id:f1=11 Id:f2=13"
             )
 
     def card_of(self, part: int) -> str:

@@ -7,6 +7,7 @@ from dataclasses import dataclass, field, replace
 
 import numpy as np
 
+from hepmc_io.record.cross_sections import WeightSums, completed, known_to, table_of
 from hepmc_io.run import Run
 from qshower.engines import Usage
 
@@ -31,8 +32,10 @@ class Tally:
     codes: set[int] = field(default_factory=set)
     #: The least energy that an event had for masses that did not fit.
     tightest: float = math.inf
-    #: The input's latest estimate and its error, where events carry one.
-    cross_section: tuple[float, float] | None = None
+    #: For an input whose end could not be read ahead: its latest [cross section, error] for the nominal weight or
+    #: for each, or else the sums of the weights whose mean that is. Dropped events count.
+    cross_sections: list[list[float]] = field(default_factory=list)
+    input_sums: WeightSums = field(default_factory=WeightSums)
     usage: Usage = field(default_factory=Usage)
 
     def add(self, other: Tally) -> None:
@@ -46,12 +49,13 @@ class Tally:
             "particles",
             "sums",
             "squares",
+            "input_sums",
             "usage",
         ):
             setattr(self, name, getattr(self, name) + getattr(other, name))
         self.codes |= other.codes
         self.tightest = min(self.tightest, other.tightest)
-        self.cross_section = other.cross_section or self.cross_section
+        self.cross_sections = other.cross_sections or self.cross_sections
 
     def too_many_retries(self, *, final: bool) -> bool:
         """Before the end, only an excess that chance cannot explain counts."""
@@ -59,11 +63,14 @@ class Tally:
         return self.retried > (allowed if final else allowed + 5 * math.sqrt(allowed) + 5)
 
     def summarise(self, run: Run, *, complete: bool) -> Run:
-        cross_section, error = self.cross_section or (run.cross_section, run.cross_section_error)
+        known = [list(self.input_sums.mean())] if self.input_sums.processes else self.cross_sections or known_to(run)
+        weights = len(run.weight_names)
+        (cross_section, error), *others = completed(table_of(known, weights), self.sums + np.zeros(weights)).tolist()
         return replace(
             run,
             cross_section=cross_section,
             cross_section_error=error,
+            weight_cross_sections=others,
             event_count=self.events,
             sum_weights=float(self.sums[0]),
             retried=self.retried,

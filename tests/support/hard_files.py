@@ -45,7 +45,7 @@ def event_text(rng, i):
         rows += [(23, 2, 1, 2, 0, 0, z, 91.2), (21, 1, 1, 2, 501, 502, gluon, 0)]
         leptons = decay(rng, z, MASSES[code], MASSES[code])
         rows += [(sign * code, 1, 3, 3, 0, 0, p, MASSES[code]) for sign, p in zip((1, -1), leptons, strict=True)]
-    weight = rng.uniform(1, 2) * (-1 if i % 5 == 0 else 1)
+    weight = 139 * rng.uniform(1, 2) * (-1 if i % 5 == 0 else 1)
     lines = [f'<event npLO="{i % 3}">', f"{len(rows)} 7 {weight:+.7E} 9.12E+01 7.5E-03 1.3E-01"]
     for *integers, p, mass in rows:
         numbers = " ".join(f"{x:+.10E}" for x in (p.px, p.py, p.pz, p.energy, mass))

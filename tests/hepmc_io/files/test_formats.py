@@ -72,7 +72,7 @@ def test_other_readers_take_them():
         assert file["Events/Particle_px"].typename == "double[]"
         row = file["Runs"].arrays().tolist()[0]
         assert set(pq.read_table("a.parquet").column_names) == set(file["Events"].keys())
-    assert {"formatVersion": 1, "eventCount": 250, "sumWeights": 250, "crossSection": 2.5}.items() <= row.items()
+    assert {"formatVersion": 2, "eventCount": 250, "sumWeights": 250, "crossSection": 2.5}.items() <= row.items()
 
 
 @pytest.mark.parametrize("name", sorted(path.name for path in RELEASED.glob("events.*")))
@@ -87,7 +87,7 @@ def test_files_of_format_version_1_open(name):
 
 def test_a_later_format_version_is_refused(command):
     command("run -n 5 --engine exact -o a.hepmc3")
-    Path("a.hepmc3").write_text(Path("a.hepmc3").read_text().replace("formatVersion 1", "formatVersion 2"))
+    Path("a.hepmc3").write_text(Path("a.hepmc3").read_text().replace("formatVersion 2", "formatVersion 3"))
     assert "upgrade" in command.refusal("info a.hepmc3")
 
 

@@ -1,0 +1,220 @@
+"""Changing the format of files, and merging them."""
+
+from __future__ import annotations
+
+import math
+import os
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from hepmc_io.errors import FileError
+from hepmc_io.files.formats import format_of
+from hepmc_io.files.reading import Paths, check_alike, expanded
+from hepmc_io.files.sources import Source
+from hepmc_io.files.writing import Outputs
+from hepmc_io.lhe.init import Init, rescaling_caution, with_init
+from hepmc_io.lhe.record import Beam
+from hepmc_io.record.cross_sections import UNKNOWN, WeightSums, completed, known_to, table_of
+from hepmc_io.record.events import INPUT_EVENT, PREFIX, SYSTEM, EventBatch, attribute_column
+from hepmc_io.record.flat import flat_record
+from hepmc_io.record.graph import beam_energies
+from hepmc_io.run import Run
+from hepmc_io.streams.sinks import check_writable
+from hepmc_io.text.blocks import LHE
+
+Beams = list[tuple[int, float]]
+
+_TREE, _LINKS = "the shower's tree", "the hard process and its colour flow"
+_PLACES, _ATTRIBUTES = "the positions of vertices", "helicities and the input's other attributes"
+#: What each format holds beyond an ntuple's branches and the runs' records.
+_HOLDS = {
+    "hepmc3": (_TREE, _LINKS, _PLACES, _ATTRIBUTES),
+    "hepmc2": (_TREE, _LINKS, _PLACES),
+    "lhe": (_LINKS, _ATTRIBUTES),
+    "root": (),
+    "parquet": (),
+}
+_COUNTS = ("event_count", "sum_weights", "retried", "dropped", "unshowered", "shots", "impossible_shots")
+
+
+class Conversion:
+    """Checks all that it can when it is made. `own_beams` gives the beams of a run that had no input."""
+
+    def __init__(
+        self,
+        paths: Paths,
+        outputs: Sequence[str],
+        *,
+        force: bool,
+        program_version: str,
+        own_beams: Callable[[Run], Beams],
+    ) -> None:
+        names = expanded(paths)
+        self.outputs, self.force, self._own_beams = outputs, force, own_beams
+        self.formats = [format_of(path) for path in outputs]
+        _check_names(names, outputs, force=force)
+        self.sources = [Source(path, program_version) for path in names]
+        check_alike([(source.path, source.runs) for source in self.sources])
+        self.runs = [run for source in self.sources for run in source.runs]
+        self.run = _together(self.runs)
+        if any(format.name == "lhe" for format in self.formats):
+            self.run = self._with_lhe_init()
+
+    def cautions(self) -> list[str]:
+        """What the outputs will lack."""
+        found = [caution for source in self.sources for caution in source.cautions]
+        for path, format in zip(self.outputs, self.formats, strict=True):
+            held = _HOLDS[format.name]
+            if lost := [what for what in _HOLDS["hepmc3"] if what not in held and self._having(what)]:
+                found.append(f"{path} cannot hold {_listed(lost)}")
+            if lacking := {what: source for what in held[:2] for source in self.sources if self._lacks(source, what)}:
+                poorest = [*lacking.values()][-1].path
+                found.append(f"{path} will lack {_listed(list(lacking))}, which {poorest} does not hold")
+            sizes = [run.cross_section for run in self.runs]
+            spread = 5 * max(run.cross_section_error for run in self.runs) + 1e-3 * abs(max(sizes))
+            if format.is_text and max(sizes) - min(sizes) > max(spread, 0):
+                found.append(
+                    f"{path} can give other programs only one cross section, and the runs have from "
+                    f"{min(sizes):.6g} to {max(sizes):.6g} pb. It has their mean, which is wrong if they are different "
+                    "processes"
+                )
+            found += rescaling_caution(self.run) if format.name == "lhe" else []
+        made = [(run.card, run.input_name, run.sum_weights) for run in self.runs if run.card and run.event_count]
+        if len(set(made)) < len(made):
+            found.append("two of the runs have the same settings and seed, so their events are the same")
+        return found
+
+    def _having(self, what: str) -> bool:
+        """Whether an input may hold this. Our own process has no attributes, and no positions without decays."""
+        return any(
+            what in _HOLDS[source.format]
+            and (what != _ATTRIBUTES or run.input_name)
+            and (what != _PLACES or run.input_name or run.decays)
+            for source in self.sources
+            for run in source.runs
+        )
+
+    def _lacks(self, source: Source, what: str) -> bool:
+        return what not in _HOLDS[source.format] and what != _ATTRIBUTES and any(run.card for run in source.runs)
+
+    def write(self, progress: Callable[[int], object] = int) -> Run:
+        """Returns what the runs come to together."""
+        sums = np.zeros(len(self.run.weight_names))
+        with Outputs(self.outputs, self.run, force=self.force, merged=self.runs * (len(self.runs) > 1)) as outputs:
+            for run, batch in self._batches(full=any(format.is_text for format in self.formats)):
+                its_own = replace(
+                    self.run, cross_section=run.cross_section, cross_section_error=run.cross_section_error
+                )
+                its_own = replace(its_own, weight_cross_sections=run.weight_cross_sections)
+                if not outputs.write([format.encode(batch, its_own, sums) for format in self.formats]):
+                    raise BrokenPipeError
+                sums = sums + batch.weights.sum(axis=0)
+                progress(len(batch))
+            table = completed(table_of(known_to(self.run), len(sums)), sums)
+            outputs.finish(run := replace(self.run, weight_cross_sections=table[1:].tolist()))
+        return run
+
+    def _batches(self, *, full: bool) -> Iterator[tuple[Run, EventBatch]]:
+        for source in self.sources:
+            for run, batch in source:
+                if batch.attributes is not None:
+                    # The writers give the history and the totals anew.
+                    kept = [
+                        [a for a in e if a[1] == INPUT_EVENT or not a[1].startswith(PREFIX)] for e in batch.attributes
+                    ]
+                    batch = replace(batch, attributes=attribute_column(kept))
+                if full and batch.record is None:
+                    beams = [Beam.of(*beam, {}, {}) for beam in self._known_beams(run)]
+                    batch = replace(batch, record=flat_record(batch, [(b.code, b.energy, b.mass) for b in beams]))
+                yield run, batch
+
+    def _known_beams(self, run: Run) -> Beams:
+        if run.input_format == LHE.name:
+            return Init.parse(run.lhe_init).beams
+        return [] if run.input_name else self._own_beams(run)
+
+    def _with_lhe_init(self) -> Run:
+        if all(run.input_format == LHE.name for run in self.runs):
+            return replace(self.run, lhe_init=str(_mean_init(self.runs)))
+        if any(run.input_format == LHE.name for run in self.runs):
+            raise FileError(
+                "one LHE file cannot hold events from an LHE file beside others: their weights mean different things"
+            )
+        found = {
+            id(run): self._known_beams(run) or (Init.parse(run.lhe_init).beams if run.lhe_init else [])
+            for run in self.runs
+        }
+        sums = None
+        if any(run.input_name for run in self.runs):
+            sums = WeightSums()
+            for run, batch in self._batches(full=False):
+                sums += WeightSums.of(batch.weights[:, 0])
+                if not found[id(run)] and batch.record is not None:
+                    found[id(run)] = [beam for beam in beam_energies(batch.record) if beam[0] != SYSTEM]
+        beams = {tuple(found[id(run)]) for run in self.runs if run.event_count} or {tuple(found[id(self.runs[0])])}
+        if any(len(pair) != 2 for pair in beams):
+            raise FileError("LHE output needs two beams, which these events do not have; write HepMC3")
+        if len(beams) > 1:
+            raise FileError("one LHE file cannot hold runs with different beams")
+        return with_init(self.run, beams.pop(), sums)
+
+
+def _listed(things: list[str]) -> str:
+    return things[0] if len(things) == 1 else f"{', '.join(things[:-1])}, or {things[-1]}"
+
+
+def _check_names(inputs: Sequence[str], outputs: Sequence[str], *, force: bool) -> None:
+    seen: dict[str, str] = {}
+    for role, paths in ("an input", inputs), ("an output", outputs):
+        for path in paths:
+            if (real := os.path.realpath(path)) in seen:
+                raise FileError(f"{path} is given twice" if seen[real] == role else f"the output {path} is an input")
+            seen[real] = role
+    for path in outputs:
+        if "{part" in path:
+            raise FileError(f"{path}: a conversion writes whole files, not parts")
+        check_writable(path, force=force)
+
+
+def _shares(runs: Sequence[Run]) -> np.ndarray:
+    counts = np.array([run.event_count for run in runs])
+    return counts / counts.sum() if counts.any() else np.full(len(runs), 1 / len(runs))
+
+
+def _mean(pairs: Sequence[Sequence[float]], shares: np.ndarray) -> tuple[float, float]:
+    """Of several runs' cross sections and errors. Parts of one run all have the same, which is no better for that."""
+    sizes, errors = np.array(pairs).T
+    if (sizes == UNKNOWN).any():
+        return UNKNOWN, UNKNOWN
+    if (sizes == sizes[0]).all():
+        return float(sizes[0]), float(errors[0])
+    return float(shares @ sizes), math.hypot(*(shares * errors))
+
+
+def _together(runs: Sequence[Run]) -> Run:
+    """Several runs as the samples of one process that a text format takes them for."""
+    if len(runs) == 1:
+        return runs[0]
+    (size, error), *others = (_mean(pairs, _shares(runs)) for pairs in zip(*map(known_to, runs), strict=False))
+    totals: dict[str, Any] = {name: sum(getattr(run, name) for run in runs) for name in _COUNTS}
+    return replace(
+        runs[0],
+        cross_section=size,
+        cross_section_error=error,
+        weight_cross_sections=[list(pair) for pair in others],
+        complete=all(run.complete for run in runs),
+        variation_names=max((run.variation_names for run in runs), key=len),
+        **totals,
+    )
+
+
+def _mean_init(runs: Sequence[Run]) -> Init:
+    inits = [Init.parse(run.lhe_init) for run in runs]
+    ids = [[process.procId for process in init.processes] for init in inits]
+    if any((init.info, its) != (inits[0].info, ids[0]) for init, its in zip(inits, ids, strict=True)):
+        raise FileError("one LHE file cannot hold runs whose <init> blocks have different beams, PDFs or processes")
+    by_process = zip(*([(p.xSection, p.error) for p in init.processes] for init in inits), strict=True)
+    return inits[0].with_cross_sections([_mean(pairs, _shares(runs)) for pairs in by_process])

@@ -1,0 +1,63 @@
+"""What the parsers of all text formats have in common."""
+
+from __future__ import annotations
+
+from abc import ABC, abstractmethod
+
+from hepmc_io.errors import FileError
+from hepmc_io.record.cross_sections import WeightSums
+from hepmc_io.record.events import HardEvents
+from hepmc_io.record.stated import Stated
+from hepmc_io.run import Run
+from hepmc_io.text.blocks import Block, blocks_of
+
+
+class Parser(ABC):
+    """Turns blocks of one file's events into columns. It can be sent to another process."""
+
+    #: What the file says of its run. NaN stands for a cross section that it does not give.
+    run: Run
+    #: Whether the run's cross section is the file's final one. It may not be, from a pipe.
+    is_final: bool
+    #: The codes and energies of the beams.
+    beams: list[tuple[int, float]]
+    stated: dict[int, Stated]
+    #: Whether qshower has showered the file's events before.
+    is_showered: bool
+    #: Warnings about what is not taken over as the file meant it.
+    cautions: list[str]
+
+    def __init__(self, regular: str) -> None:
+        """`regular` is the path by which the file can be read ahead, if there is one."""
+        self.regular, self.is_final = regular, True
+        self.beams, self.stated, self.cautions = [], {}, []
+        self._sums = WeightSums()
+        self._is_weighed = False
+
+    @abstractmethod
+    def parse(self, block: Block, *, details: bool) -> HardEvents:
+        """Without `details`, attributes may be left out."""
+
+    @abstractmethod
+    def weigh(self, block: Block) -> WeightSums:
+        """The sums of the nominal weights, without parsing the rest."""
+
+    def weight_sums(self) -> WeightSums:
+        """Of the whole file, which is read once for them. For a pipe, they are of the first few hundred events."""
+        if self.regular and not self._is_weighed:
+            self._sums, self._is_weighed = WeightSums(), True
+            for block in blocks_of(self.regular):
+                try:
+                    self._sums += self.weigh(block)
+                except FileError:
+                    break
+        return self._sums
+
+    def _sampled(self, sample: Block) -> HardEvents:
+        """The first events, or the very first if one is damaged: the run may end before it."""
+        try:
+            events = self.parse(sample, details=False)
+        except FileError:
+            events = self.parse(sample := sample.head(1), details=False)
+        self._sums = self.weigh(sample)
+        return events
