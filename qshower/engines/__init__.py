@@ -58,12 +58,11 @@ class Engine(Protocol):
     slow: bool = False
     #: It waits in a queue and keeps its results on disk. A signal stops it at once, and the same command resumes.
     queues: bool = False
+    #: It has a fixed set of shots, so a shower whose masses do not fit cannot be drawn again.
+    finite: bool = False
 
     def check(self, initial: Initial) -> None:
         """Raise `UsageError` if a shower from these particles is beyond the engine."""
-
-    def sample(self, initial: Initial, events: int, rng: np.random.Generator) -> Histories:
-        """Independent showers from these particles, in no particular order."""
 
     def take_usage(self) -> Usage:
         """What has been asked of a device since the last call."""
@@ -88,3 +87,10 @@ class Engine(Protocol):
     def close(self) -> None:
         """The run has ended, complete or not."""
         return
+
+
+class PaperEngine(Engine, Protocol):
+    """An engine of the paper's model, in which a shower depends on its initial flavours alone."""
+
+    def sample(self, initial: Initial, events: int, rng: np.random.Generator) -> Histories:
+        """Independent showers from these particles, in no particular order."""

@@ -1,41 +1,202 @@
 """The probability of a given event under the quantum law, with steps and a fixed basis.
 
-It is the contraction that the `exact` engine samples from, with every line summed over.
+It is the contraction that the `exact` engine samples from, with every line summed over:
+
+    amplitude = Σ_x Π_l w_l(x_l) ⟨x_l|measured flavours⟩ f_l(n_l).
 """
 
 from __future__ import annotations
+
+from typing import NamedTuple
 
 import numpy as np
 
 from qshower.model.couplings import Model, rotation
 from qshower.model.flavours import PHI
 from qshower.model.histories import Flavours, Histories
-from qshower.runtime.jit import kernel, leaf
+from qshower.runtime.jit import kernel, leaf, table
 
-# The columns of the kernel's table of steps.
-_R_A, _R_B, _R_PHI, _G_A, _G_B, _FERMION, _SCALAR, _SUM_A, _SUM_B, _SUM_PHI = range(10)
+
+class _Law(NamedTuple):
+    #: A row for each step; see `_law_of`.
+    steps: np.ndarray
+    #: ⟨x|i⟩.
+    overlap: np.ndarray
+
+
+class _Events(NamedTuple):
+    initial_offsets: np.ndarray
+    initial: np.ndarray
+    offsets: np.ndarray
+    step: np.ndarray
+    emitter: np.ndarray
+    final: np.ndarray
+
+
+class _Work(NamedTuple):
+    lines: np.ndarray
+    #: The line of each slot, or -1 for a scalar, and the number of scalars before each branching.
+    line_of: np.ndarray
+    scalars_at: np.ndarray
+    #: The amplitude for k of the fermions so far to be f_a is front[k] × exp(scale[k]). The scales stay equal
+    #: unless the amplitudes span more than a float can.
+    front: np.ndarray
+    scale: np.ndarray
+    #: A hash table of √((1 - e^-R) / R) for each k, since short showers meet the same steps and counts again and again.
+    keys: np.ndarray
+    factors: np.ndarray
 
 
 def log_likelihood(model: Model, initial: Flavours, histories: Histories) -> np.ndarray:
     """ln P(history, final particles) for each event."""
-    rates = np.column_stack([model.fermion_rates, model.scalar_rates])
+    result, branchings, final = np.empty(len(histories)), histories.branchings, histories.final
+    size, cached = int(final.counts.max(initial=0)), 4096 if model.steps <= 64 else 1
+    # A line has w(a) and w(b); the summed r_a and r_b of the quiet steps before it was made; its members' slots
+    # (`second` is -1 if it is lone); and the first branching made while it was the newest.
+    lines = table(size + 1, a=float, b=float, quiet_a=float, quiet_b=float, first=int, second=int, since=int)
+    room = *np.empty((2, size), np.int64), *np.empty((2, size + 3)), np.full(cached, -1), np.empty((cached, size + 1))
+    events = initial.offsets, initial.flavour, branchings.offsets, branchings.step, branchings.emitter, final.flavour
+    _contract(_law_of(model), _Events(*events), _Work(lines, *room), result)
+    return result
+
+
+def _law_of(model: Model) -> _Law:
+    columns = dict(zip(("r_a", "r_b", "r_phi"), [*model.fermion_rates.T, model.scalar_rates], strict=True))
+    # The rates summed up to and including each step.
+    columns |= {f"sum_{name[2:]}": np.cumsum(rates) for name, rates in columns.items()}
+    columns |= dict(zip(("g_a", "g_b"), model.eigenvalues.T, strict=True))
     with np.errstate(divide="ignore"):
         # Which daughter of a pair is the antiparticle is a fair coin.
-        constants = np.log(model.c * np.column_stack([model.fermion, model.scalar / 2]))
-    table = np.column_stack([rates, model.eigenvalues, constants, np.cumsum(rates, axis=0)])
-    result = np.empty(len(histories))
-    branchings = histories.branchings
-    size = int(histories.final.counts.max(initial=0))
-    events = (
-        initial.offsets,
-        initial.flavour,
-        branchings.offsets,
-        branchings.step,
-        branchings.emitter,
-        histories.final.flavour,
-    )
-    _contract(table, rotation(model.angles[0]), events, size, result)
-    return result
+        columns |= {
+            "log_emission": np.log(model.c * model.fermion),
+            "log_splitting": np.log(model.c * (model.scalar / 2)),
+        }
+    steps = table(model.steps, **dict.fromkeys(columns, float))
+    for name, values in columns.items():
+        steps[name] = values
+    return _Law(steps, rotation(model.angles[0]))
+
+
+@kernel
+def _contract(law: _Law, events: _Events, work: _Work, result: np.ndarray) -> None:
+    for event in range(len(result)):
+        first, begun, ended = events.initial_offsets[event], events.offsets[event], events.offsets[event + 1]
+        initial, step = events.initial[first : events.initial_offsets[event + 1]], events.step[begun:ended]
+        lines = _begin_lines(law, work, initial)
+        lines, log, quiet_a, quiet_b = _replay(law, work, len(initial), lines, step, events.emitter[begun:ended])
+        fermions = 0
+        work.front[0], work.scale[0] = 1.0, 0.0
+        for index in range(lines):
+            line = work.lines[index]
+            a, b, members = _project(law, line, events.final[first + begun :])
+            # Each member's amplitude fades by exp(-r_x / 2) in every quiet step. f_b's share is taken out.
+            fading_a, fading_b = members * (quiet_a - line.quiet_a) / 2, members * (quiet_b - line.quiet_b) / 2
+            log -= 2 * fading_b
+            _add_line(work.front, work.scale, fermions, members, a, b, fading_b - fading_a)
+            fermions += members
+            for i in range(line.since, work.lines[index + 1].since):
+                _include_branching(law, work, step[i], work.scalars_at[i], fermions)
+                if i % 16 == 15:
+                    _rescale(work.front, work.scale, fermions)
+            if index % 2:
+                _rescale(work.front, work.scale, fermions)
+        result[event] = log + 2 * _log_of_sum(work.front, work.scale, fermions)
+
+
+@leaf
+def _begin_lines(law: _Law, work: _Work, initial: np.ndarray) -> int:
+    """An initial f_i has w(x) = ⟨x|i⟩. Returns the number of lines."""
+    lines = 0
+    for slot in range(len(initial)):
+        work.line_of[slot] = -1 if initial[slot] == PHI else lines
+        if initial[slot] != PHI:
+            line, i = work.lines[lines], abs(initial[slot]) - 1
+            line.a, line.b, line.quiet_a, line.quiet_b = law.overlap[0, i], law.overlap[1, i], 0.0, 0.0
+            line.first, line.second, line.since = slot, -1, 0
+            lines += 1
+    return lines
+
+
+@leaf
+def _replay(
+    law: _Law, work: _Work, initial: int, lines: int, step: np.ndarray, emitter: np.ndarray
+) -> tuple[int, float, float, float]:
+    """Gather each line's w(x), which gains g_x from the splitting that made it and from each emission.
+
+    Returns the number of lines, ln of the factors that no flavour affects, and the summed r_a and r_b of the quiet
+    steps. Scalars are charged for every step to the end, and repaid for those that are not quiet.
+    """
+    last, scalars, skipped_a, skipped_b = law.steps[len(law.steps) - 1], initial - lines, 0.0, 0.0
+    log = -scalars * last.sum_phi
+    for i in range(len(step)):
+        now, slot, work.scalars_at[i] = law.steps[step[i]], emitter[i], scalars
+        skipped_a, skipped_b, later = skipped_a + now.r_a, skipped_b + now.r_b, last.sum_phi - now.sum_phi
+        rate = scalars * now.r_phi
+        log += rate
+        if work.line_of[slot] < 0:
+            if lines == 0 and rate > 0:  # no line is there to take this branching's (1 - e^-R) / R
+                log += np.log(-np.expm1(-rate) / rate)
+            line = work.lines[lines]
+            line.a, line.b, line.quiet_a, line.quiet_b = now.g_a, now.g_b, now.sum_a - skipped_a, now.sum_b - skipped_b
+            line.first, line.second, line.since = slot, initial + i, i + 1
+            work.line_of[slot] = work.line_of[initial + i] = lines
+            log += now.log_splitting + later
+            scalars, lines = scalars - 1, lines + 1
+        else:
+            line, work.line_of[initial + i] = work.lines[work.line_of[slot]], -1
+            line.a, line.b = line.a * now.g_a, line.b * now.g_b
+            log += now.log_emission - later
+            scalars += 1
+            largest = max(abs(line.a), abs(line.b))
+            if largest > 1e30 or 0 < largest < 1e-30:
+                line.a, line.b, log = line.a / largest, line.b / largest, log + 2 * np.log(largest)
+    work.lines[lines].since = len(step)
+    return lines, log, last.sum_a - skipped_a, last.sum_b - skipped_b
+
+
+@leaf
+def _project(law: _Law, line: np.record, final: np.ndarray) -> tuple[float, float, int]:
+    """w(a) and w(b) times the overlaps with the measured flavours, and the number of members."""
+    i = abs(final[line.first]) - 1
+    a, b = line.a * law.overlap[0, i], line.b * law.overlap[1, i]
+    if line.second < 0:
+        return a, b, 1
+    i = abs(final[line.second]) - 1
+    return a * law.overlap[0, i], b * law.overlap[1, i], 2
+
+
+@leaf
+def _add_line(
+    front: np.ndarray, scale: np.ndarray, fermions: int, members: int, a: float, b: float, shift: float
+) -> None:
+    """Sum over its x: as f_b it leaves the count as it is, and as f_a, with the amplitude a e^shift, it raises it."""
+    if abs(shift) < 50:
+        a, shift = a * np.exp(shift), 0.0
+    front[fermions + 1] = front[fermions + 2] = 0.0
+    for k in range(fermions, -1, -1):
+        moved, moved_scale, up = a * front[k], scale[k] + shift, k + members
+        front[k] *= b
+        if front[up] == 0:
+            front[up], scale[up] = moved, moved_scale
+        elif moved == 0 or moved_scale == scale[up]:
+            front[up] += moved
+        elif moved_scale < scale[up]:
+            front[up] += moved * np.exp(moved_scale - scale[up])
+        else:
+            front[up], scale[up] = front[up] * np.exp(scale[up] - moved_scale) + moved, moved_scale
+
+
+@leaf
+def _include_branching(law: _Law, work: _Work, step: int, scalars: int, fermions: int) -> None:
+    """Multiply front[k] by √((1 - e^-R) / R), where R = k r_a + (fermions - k) r_b + scalars × r_φ."""
+    size = work.factors.shape[1]
+    key = (step * size + scalars) * size + fermions
+    row = key * 2654435761 >> 16 & (len(work.keys) - 1)
+    if work.keys[row] != key:
+        work.keys[row], now = key, law.steps[step]
+        _fill_factors(work.factors, row, fermions, fermions * now.r_b + scalars * now.r_phi, now.r_a - now.r_b)
+    for k in range(fermions + 1):
+        work.front[k] *= work.factors[row, k]
 
 
 @leaf
@@ -63,115 +224,13 @@ def _rescale(front: np.ndarray, scale: np.ndarray, fermions: int) -> None:
             scale[k], front[k] = scale[k] + np.log(abs(front[k])), np.sign(front[k])
 
 
-@kernel
-def _contract(
-    table: np.ndarray, overlap: np.ndarray, events: tuple[np.ndarray, ...], size: int, result: np.ndarray
-) -> None:
-    initial_offsets, initial, offsets, step, emitter, final = events
-    last_step = len(table) - 1
-    # For each line w(a), w(b), and the summed rates r_a and r_b of the quiet steps before it was made.
-    weights = np.empty((size, 4))
-    # For each line its members' slots, and the first branching made while it was the newest.
-    lines = np.empty((size + 1, 3), np.int64)
-    line_of, scalars_at = np.empty(size, np.int64), np.empty(size, np.int64)
-    # The amplitude for k of the fermions so far to be f_a is front[k] × exp(scale[k]). The scales stay equal
-    # unless the amplitudes span more than a float can.
-    front, scale = np.empty(size + 3), np.empty(size + 3)
-    # A hash table of √((1 - e^-R) / R) for each k, since short showers meet the same steps and counts again and again.
-    keys = np.full(4096 if last_step < 64 else 1, -1, np.int64)
-    factors = np.empty((len(keys), size + 1))
-    for event in range(len(result)):
-        n, n_lines, scalars = initial_offsets[event + 1] - initial_offsets[event], 0, 0
-        begun, made = offsets[event], offsets[event + 1] - offsets[event]
-        first = initial_offsets[event] + begun
-        for slot in range(n):
-            kind = abs(initial[initial_offsets[event] + slot])
-            line_of[slot] = -1 if kind == PHI else n_lines
-            if kind == PHI:
-                scalars += 1
-            else:
-                weights[n_lines, 0], weights[n_lines, 1] = overlap[0, kind - 1], overlap[1, kind - 1]
-                weights[n_lines, 2] = weights[n_lines, 3] = 0.0
-                lines[n_lines, 0], lines[n_lines, 1], lines[n_lines, 2] = slot, -1, 0
-                n_lines += 1
-        log = -scalars * table[last_step, _SUM_PHI]
-        skipped_a = skipped_b = 0.0
-        for i in range(made):
-            m, chosen = step[begun + i], emitter[begun + i]
-            scalars_at[i] = scalars
-            skipped_a, skipped_b = skipped_a + table[m, _R_A], skipped_b + table[m, _R_B]
-            # Scalars are charged for every step to the end, and repaid for those that are not quiet.
-            later = table[last_step, _SUM_PHI] - table[m, _SUM_PHI]
-            log += scalars * table[m, _R_PHI]
-            if line_of[chosen] < 0:
-                if n_lines == 0:
-                    rate = scalars * table[m, _R_PHI]
-                    log += np.log(-np.expm1(-rate) / rate) if rate > 0 else 0.0
-                log += table[m, _SCALAR] + later
-                scalars -= 1
-                weights[n_lines, 0], weights[n_lines, 1] = table[m, _G_A], table[m, _G_B]
-                weights[n_lines, 2], weights[n_lines, 3] = table[m, _SUM_A] - skipped_a, table[m, _SUM_B] - skipped_b
-                lines[n_lines, 0], lines[n_lines, 1], lines[n_lines, 2] = chosen, n + i, i + 1
-                line_of[chosen] = line_of[n + i] = n_lines
-                n_lines += 1
-            else:
-                log += table[m, _FERMION] - later
-                scalars += 1
-                line, line_of[n + i] = line_of[chosen], -1
-                weights[line, 0] *= table[m, _G_A]
-                weights[line, 1] *= table[m, _G_B]
-                largest = max(abs(weights[line, 0]), abs(weights[line, 1]))
-                if largest > 1e30 or 0 < largest < 1e-30:
-                    weights[line, 0] /= largest
-                    weights[line, 1] /= largest
-                    log += 2 * np.log(largest)
-        lines[n_lines, 2] = made
-
-        fermions = 0
-        front[0], scale[0] = 1.0, 0.0
-        for line in range(n_lines):
-            members = 1 if lines[line, 1] < 0 else 2
-            a, b = weights[line, 0], weights[line, 1]
-            for member in range(members):
-                kind = abs(final[first + lines[line, member]])
-                a, b = a * overlap[0, kind - 1], b * overlap[1, kind - 1]
-            quiet_a = members * (table[last_step, _SUM_A] - skipped_a - weights[line, 2]) / 2
-            quiet_b = members * (table[last_step, _SUM_B] - skipped_b - weights[line, 3]) / 2
-            log -= 2 * quiet_b
-            shift = quiet_b - quiet_a
-            if abs(shift) < 50:
-                a, shift = a * np.exp(shift), 0.0
-            front[fermions + 1] = front[fermions + 2] = 0.0
-            for k in range(fermions, -1, -1):
-                moved, moved_scale, up = a * front[k], scale[k] + shift, k + members
-                front[k] *= b
-                if front[up] == 0:
-                    front[up], scale[up] = moved, moved_scale
-                elif moved == 0 or moved_scale == scale[up]:
-                    front[up] += moved
-                elif moved_scale < scale[up]:
-                    front[up] += moved * np.exp(moved_scale - scale[up])
-                else:
-                    front[up], scale[up] = front[up] * np.exp(scale[up] - moved_scale) + moved, moved_scale
-            fermions += members
-            for i in range(lines[line, 2], lines[line + 1, 2]):
-                m = step[begun + i]
-                key = (m * (size + 1) + scalars_at[i]) * (size + 1) + fermions
-                row = key * 2654435761 >> 16 & (len(keys) - 1)
-                if keys[row] != key:
-                    keys[row] = key
-                    base = fermions * table[m, _R_B] + scalars_at[i] * table[m, _R_PHI]
-                    _fill_factors(factors, row, fermions, base, table[m, _R_A] - table[m, _R_B])
-                for k in range(fermions + 1):
-                    front[k] *= factors[row, k]
-                if i % 16 == 15:
-                    _rescale(front, scale, fermions)
-            if line % 2:
-                _rescale(front, scale, fermions)
-        top, total = -np.inf, 0.0
-        for k in range(fermions + 1):
-            top = max(top, scale[k]) if front[k] != 0 else top
-        for k in range(fermions + 1):
-            if front[k] != 0:
-                total += front[k] if scale[k] == top else front[k] * np.exp(scale[k] - top)
-        result[event] = log + 2 * (top + np.log(abs(total)))
+@leaf
+def _log_of_sum(front: np.ndarray, scale: np.ndarray, fermions: int) -> float:
+    """ln |Σ front[k] exp(scale[k])|."""
+    top, total = -np.inf, 0.0
+    for k in range(fermions + 1):
+        top = max(top, scale[k]) if front[k] != 0 else top
+    for k in range(fermions + 1):
+        if front[k] != 0:
+            total += front[k] if scale[k] == top else front[k] * np.exp(scale[k] - top)
+    return top + np.log(abs(total))

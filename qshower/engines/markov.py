@@ -6,7 +6,7 @@ from functools import partial
 
 import numpy as np
 
-from qshower.engines import Engine
+from qshower.engines import PaperEngine
 from qshower.engines.limits import batch_size_for, check_initial
 from qshower.model.couplings import Model
 from qshower.model.flavours import PHI, Initial
@@ -14,7 +14,7 @@ from qshower.model.histories import Histories
 from qshower.runtime.jit import kernel
 
 
-class MarkovEngine(Engine):
+class MarkovEngine(PaperEngine):
     classical = True
 
     def __init__(self, model: Model) -> None:

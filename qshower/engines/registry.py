@@ -3,15 +3,25 @@
 from __future__ import annotations
 
 from qshower.engines import Context, Engine
+from qshower.errors import UsageError
 from qshower.settings import Settings
+from qshower.settings.consistency import CIRCUITS_ARE_PAPER_ONLY
+from qshower.settings.declarations import DARK
 
 
 def open_engine(settings: Settings, context: Context | None = None) -> Engine:
+    context = context or Context()
+    if settings["Shower:model"] == DARK:
+        from qshower.engines.dark.engine import DarkEngine
+
+        if context.sampler is not None:
+            raise UsageError(f"a sampler runs circuits, but {CIRCUITS_ARE_PAPER_ONLY}")
+        return DarkEngine(settings)
     name, model = settings["Shower:engine"], settings.model()
     if name == "ibm":
         from qshower.engines.ibm.engine import IBMEngine
 
-        return IBMEngine(settings, context or Context())
+        return IBMEngine(settings, context)
     if name == "aer":
         from qshower.engines.aer import AerEngine
 

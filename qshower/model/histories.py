@@ -21,6 +21,9 @@ class Branchings(Jagged):
     emitter: np.ndarray
     #: The opening angle in the continuum. With steps, the kinematics draws it.
     theta: np.ndarray | None = None
+    #: In the dark model the scale q in GeV, and the share that the emitter keeps.
+    scale: np.ndarray | None = None
+    z: np.ndarray | None = None
 
 
 @dataclass(frozen=True, eq=False)
@@ -29,9 +32,38 @@ class Flavours(Jagged):
 
 
 @dataclass(frozen=True, eq=False)
+class Starts(Flavours):
+    """The particles from which each event's shower starts."""
+
+    #: As the hard event has it.
+    mass: np.ndarray
+    #: In the dark model: the scale q at which each starts; the index of the particle that it is entangled with, or
+    #: -1; and its energy if it is a gun, else infinity.
+    scale: np.ndarray | None = None
+    partner: np.ndarray | None = None
+    gun_energy: np.ndarray | None = None
+
+
+@dataclass(frozen=True, eq=False)
 class Histories(Columns):
     branchings: Branchings
     final: Flavours
+
+    @property
+    def initial_rows(self) -> np.ndarray:
+        """The rows of `final` in which the n_I initial particles end."""
+        counts = self.final.counts - self.branchings.counts
+        return np.arange(counts.sum()) + np.repeat(self.branchings.offsets[:-1], counts)
+
+    def roots(self) -> np.ndarray:
+        """For each row of `final`, the row of the initial particle that it comes from."""
+        made = np.ones(len(self.final.flavour), bool)
+        made[self.initial_rows] = False
+        source = np.arange(len(made))
+        source[made] = self.final.offsets[self.branchings.owners] + self.branchings.emitter
+        while made[source].any():
+            source = source[source]
+        return source
 
     @classmethod
     def from_counts(

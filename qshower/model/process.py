@@ -9,9 +9,11 @@ import numpy as np
 from hepmc_io.record.events import HardEvents, Record, Status
 from qshower.errors import UsageError
 from qshower.model.flavours import Initial
+from qshower.model.properties import OCTET, TRIPLET
 from qshower.model.species import Species
 
-ELECTRON = 11
+ELECTRON, ELECTRON_MASS = 11, 0.00051099895
+_FIRST_TAG = 501
 #: Phase-space points that may be tried for each one that is kept.
 _MOST_TRIES = 20_000
 
@@ -20,6 +22,7 @@ class Process:
     def __init__(self, initial: Initial, energy: float, species: Species) -> None:
         self.initial, self.energy = initial, energy
         self.codes, self.masses = species.pdg[list(initial)], species.mass[list(initial)]
+        self.colours = colour_lines(species.colour[list(initial)])
         if self.masses.sum() >= energy:
             raise UsageError(
                 f"Process:eCM = {energy:g} GeV is not above the initial particles' mass of {self.masses.sum():g} GeV"
@@ -36,15 +39,16 @@ class Process:
             codes, masses = [self.codes[0]], [self.masses[0]]
             momentum = np.tile([math.sqrt(self.energy**2 - self.masses[0] ** 2), 0, 0, self.energy], (2 * events, 1))
         else:
-            codes, masses = [ELECTRON, -ELECTRON], [0.0, 0.0]
-            beams = np.broadcast_to([[0, 0, half, half], [0, 0, -half, half]], (events, 2, 4))
+            codes, masses = [ELECTRON, -ELECTRON], [min(ELECTRON_MASS, half)] * 2
+            pz = math.sqrt(half**2 - masses[0] ** 2)
+            beams = np.broadcast_to([[0, 0, pz, half], [0, 0, -pz, half]], (events, 2, 4))
             momentum = np.concatenate([beams, flat_phase_space(self.energy, self.masses, events, rng)], axis=1).reshape(
                 -1, 4
             )
-        roots = len(codes)
+        roots, of_roots = len(codes), self.colours if n == 1 else np.zeros((2, 2), np.int32)
 
-        def column(of_roots: object, of_outgoing: object, dtype: type = np.int32) -> np.ndarray:
-            return np.tile(np.concatenate([np.full(roots, of_roots, dtype), np.full(n, of_outgoing, dtype)]), events)
+        def column(first: object, of_outgoing: object, dtype: type = np.int32) -> np.ndarray:
+            return np.tile(np.concatenate([np.full(roots, first, dtype), np.full(n, of_outgoing, dtype)]), events)
 
         record = Record(
             offsets=np.arange(events + 1) * (roots + n),
@@ -54,8 +58,19 @@ class Process:
             status=column(Status.BEAM, Status.FINAL),
             start=column(-1, 0),
             end=column(0, -1),
+            colour=np.tile(np.vstack([of_roots, self.colours]), (events, 1)) if self.colours.any() else None,
         )
         return HardEvents(np.arange(first, first + events), np.ones((events, 1)), record)
+
+
+def colour_lines(colours: np.ndarray) -> np.ndarray:
+    """Colour and anticolour tags that join each quark to the next antiquark, and the octets in a ring."""
+    tags = np.zeros((len(colours), 2), np.int32)
+    for side, sign in enumerate((1, -1)):
+        tags[colours == sign * TRIPLET, side] = _FIRST_TAG + np.arange(np.count_nonzero(colours == sign * TRIPLET))
+    ring = max(tags.max() + 1, _FIRST_TAG) + np.arange(np.count_nonzero(colours == OCTET))
+    tags[colours == OCTET] = np.column_stack([ring, np.roll(ring, 1) + (len(ring) == 1)])
+    return tags
 
 
 def flat_phase_space(energy: float, masses: np.ndarray, events: int, rng: np.random.Generator) -> np.ndarray:

@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from qshower.model.flavours import PHI
-from qshower.model.histories import EMPTY
+from qshower.model.histories import EMPTY, Histories, Starts
 
 
 class Species(NamedTuple):
@@ -34,3 +34,13 @@ class Species(NamedTuple):
         for flavour in range(-fermions, fermions + 1):
             result[codes == self.pdg[flavour]] = flavour
         return result
+
+    def final_masses(self, starts: Starts, histories: Histories) -> np.ndarray:
+        """For each final particle of the histories."""
+        masses = self.mass.take(histories.final.flavour)
+        own = self.mass_is_auto.take(starts.flavour) & (starts.mass != self.mass.take(starts.flavour))
+        if own.any():
+            rows = histories.initial_rows
+            own &= histories.final.flavour[rows] == starts.flavour
+            masses[rows[own]] = starts.mass[own]
+        return masses

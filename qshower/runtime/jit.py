@@ -1,29 +1,62 @@
 """How the numerical kernels are compiled.
 
-Numba notices a change only in the file that a cached kernel is in, so kernels call none from other modules.
+A `kernel` is called from Python, and its named steps are `leaf` functions, which cost nothing to call.
 """
 
 from __future__ import annotations
 
+import inspect
+import zlib
 from collections.abc import Callable
+from pathlib import Path
 from typing import Any, TypeVar, cast
 
 import numba
+import numpy as np
+from numba.extending import is_jitted
 
 Function = TypeVar("Function", bound=Callable[..., Any])
+_OPTIONS: dict[str, Any] = {"error_model": "numpy", "no_cfunc_wrapper": True}
 
 
 def kernel(function: Function) -> Function:
     """Compile on first use, and keep the result on disk for later runs."""
-    options: dict[str, Any] = {"error_model": "numpy", "nogil": True, "no_cfunc_wrapper": True}
+    # Numba notices a change only in the kernel's own file, so the others that it draws on go into its name.
+    function.__qualname__ += f"_{_checksum(function.__globals__):08x}"
     try:
-        return cast(Function, numba.njit(cache=True, **options)(function))
+        return cast(Function, numba.njit(cache=True, nogil=True, **_OPTIONS)(function))
     except RuntimeError:
         # No directory is writable, as in some containers: compile in each run instead.
-        return cast(Function, numba.njit(**options)(function))
+        return cast(Function, numba.njit(nogil=True, **_OPTIONS)(function))
 
 
 def leaf(function: Function) -> Function:
     """A part of a kernel that makes no arrays, and so need not count references to those that it is given."""
-    options: dict[str, Any] = {"_nrt": False, "no_cpython_wrapper": True, "no_cfunc_wrapper": True}
-    return cast(Function, numba.njit(error_model="numpy", forceinline=True, **options)(function))
+    options: dict[str, Any] = {"_nrt": False, "no_cpython_wrapper": True, **_OPTIONS}
+    compiled = numba.njit(forceinline=True, **options)(function)
+    # Otherwise Numba compiles it anew for each width of integer, and for each constant, that a caller passes.
+    template: Any = compiled.get_call_template
+    cast(Any, compiled).get_call_template = lambda args, keywords: template(tuple(map(_widened, args)), keywords)
+    return cast(Function, compiled)
+
+
+def _widened(kind: Any) -> Any:
+    return numba.int64 if isinstance(kind, numba.types.Integer) else numba.types.unliteral(kind)
+
+
+def table(rows: int, **fields: type) -> np.ndarray:
+    """Room for a kernel to work in, with named fields: it reads them as `table[row].field`."""
+    return np.zeros(rows, np.dtype(list(fields.items()), align=True))
+
+
+def _checksum(names: dict[str, Any]) -> int:
+    """Of the source files whose compiled functions and named tuples these names lead to."""
+    files, pending = set(), [names]
+    while pending:
+        for value in pending.pop().values():
+            ours = is_jitted(value) or (isinstance(value, type) and hasattr(value, "_fields"))
+            if ours and (module := inspect.getmodule(value)) and module.__file__ not in files:
+                files.add(module.__file__)
+                pending.append(vars(module))
+    paths = sorted(Path(file) for file in files if file)
+    return zlib.crc32(b"".join(path.read_bytes() for path in paths if path.is_file()))

@@ -8,14 +8,13 @@ from typing import Any, NamedTuple
 import numpy as np
 from scipy.linalg import expm
 
+from qshower.engines.strides import STRIDE, strides_of
 from qshower.errors import UsageError
 from qshower.model.couplings import Model
 
 #: The propagator over a cell is a Taylor series. With ‖A‖ × width ≤ 1/2, these terms reach double precision.
 _TERMS = 20
 _MAX_CELLS = 20_000
-#: Over this many cells an amplitude falls by e^-32 at most, so that no entry of a table underflows.
-STRIDE = 64
 
 
 class Evolution(NamedTuple):
@@ -74,16 +73,8 @@ def evolution_of(model: Model, *, classical: bool) -> Evolution:
     while len(series) > 1 and abs(series[-1]).max() < 1e-16:
         series.pop()
     stacked = np.stack(series, axis=1).reshape(cells, -1, 4)
-    return Evolution(model.span, nodes, stacked, _strides(np.sum(series, axis=0)), integral, classical)
-
-
-def _strides(whole: np.ndarray) -> np.ndarray:
-    """From the propagator over each cell, those over 0 to STRIDE cells from each edge, as far as there are cells."""
-    padded = np.concatenate([whole, np.tile(np.eye(2), (STRIDE, 1, 1))])
-    strides = [np.tile(np.eye(2), (len(whole) + 1, 1, 1))]
-    for k in range(STRIDE):
-        strides.append(padded[k : k + len(whole) + 1] @ strides[-1])
-    return np.stack(strides, axis=1).reshape(len(whole) + 1, STRIDE + 1, 4)
+    strides = strides_of(np.sum(series, axis=0)).reshape(cells + 1, STRIDE + 1, 4)
+    return Evolution(model.span, nodes, stacked, strides, integral, classical)
 
 
 def mean_multiplicity(evolution: Evolution) -> tuple[float, float]:

@@ -1,0 +1,1 @@
+"""The dark shower, on `exact` with its interference and on `markov` without."""

@@ -1,0 +1,75 @@
+"""The engine: it checks what a shower would cost, and has the sampler fill arrays of that size."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from hepmc_io.record.columns import offsets_of
+from qshower.engines import Engine
+from qshower.engines.dark import sampler
+from qshower.engines.dark.evolution import height_of, law_of
+from qshower.engines.dark.multiplicity import mean_particles
+from qshower.engines.limits import MAX_MULTIPLICITY, batch_size_for, check_initial
+from qshower.errors import UsageError
+from qshower.model.dark import DarkModel
+from qshower.model.flavours import PHI, Initial
+from qshower.model.histories import Branchings, Flavours, Histories, Starts
+from qshower.settings import Settings
+from qshower.settings.dark import dark_model
+from qshower.settings.species import species_of
+
+_REMEDY = "use smaller couplings, or a larger Shower:pTmin"
+
+
+class DarkEngine(Engine):
+    """The input may state the masses, so the model comes with each call, as each event's scales do."""
+
+    def __init__(self, settings: Settings) -> None:
+        self.classical = settings["Shower:engine"] == "markov"
+        self._model, self._energy = dark_model(settings, species_of(settings)), settings["Process:eCM"]
+        self.batch_size = batch_size_for(self._own_mean(settings["Process:initial"]))
+
+    def _own_mean(self, initial: Initial) -> float:
+        """A gun starts at twice its energy, and each of n particles at twice its share of the collision's."""
+        scales = np.full(len(initial), 2 * self._energy / len(initial))
+        return float(mean_particles(self._model, scales, np.equal(initial, PHI)).sum())
+
+    def check(self, initial: Initial) -> None:
+        check_initial(initial)
+        if initial:
+            _check_multiplicity(self._own_mean(initial))
+
+    def sample_from(self, model: DarkModel, starts: Starts, rng: np.random.Generator) -> Histories:
+        assert starts.scale is not None and starts.partner is not None
+        means = np.bincount(starts.owners, mean_particles(model, starts.scale, starts.flavour == PHI), len(starts))
+        _check_multiplicity(means.max(initial=0))
+        law = law_of(model, starts.scale, classical=self.classical)
+        initial = sampler.Initial(starts.offsets, starts.flavour, height_of(model, starts.scale), starts.partner)
+        work, done = sampler.work_for(law), 0
+        parts: list[Histories] = []
+        while done < len(starts) or not parts:
+            room = int(1.2 * means[done:].sum()) + 2 * sampler.MOST_PARTICLES
+            columns = np.empty(room, np.int32), *np.empty((2, room)), np.empty(room, np.int8)
+            output = sampler.Output(np.empty(len(starts), np.int64), *columns)
+            begin, done = done, sampler.sample(law, initial, done, work, output, rng)
+            if done < 0:
+                raise UsageError(f"a shower's multiplicity passed {sampler.MOST_PARTICLES:,} particles; {_REMEDY}")
+            parts.append(_histories(output, starts.counts[begin:done]))
+        return Histories.concatenate(parts)
+
+
+def _histories(output: sampler.Output, starters: np.ndarray) -> Histories:
+    counts = output.counts[: len(starters)]
+    offsets, final = offsets_of(counts), offsets_of(counts + starters)
+    used, step = slice(offsets[-1]), np.full(offsets[-1], -1, np.int32)
+    branchings = Branchings(offsets, step, output.emitter[used], None, output.scale[used], output.z[used])
+    return Histories(branchings, Flavours(final, output.flavour[: final[-1]]))
+
+
+def _check_multiplicity(mean: float) -> None:
+    if mean > MAX_MULTIPLICITY:
+        amount = f"up to {mean:.3g}" if mean < 1e50 else "far too many"
+        raise UsageError(
+            f"the multiplicity is too high: these couplings give {amount} particles an event on average, and the "
+            f"limit is {MAX_MULTIPLICITY}; {_REMEDY}"
+        )
