@@ -19,15 +19,11 @@ class Counter:
     push and its pop is diagonal in those flavours, so the signs cancel.
     """
 
-    def __init__(self, lines: Sequence[Qubit], members: Sequence[int], threshold: int | None = None) -> None:
+    def __init__(self, lines: Sequence[Qubit], members: Sequence[int], threshold: int) -> None:
         self.lines = lines
         self.members = members
         #: The number of fermions in the first k lines.
         self.fermions = [0, *accumulate(members)]
-        if threshold is None:
-            # A gate on the register is half as long as the direct one as soon as it has one control fewer.
-            cheaper = (k for k, n in enumerate(self.fermions) if n.bit_length() < k)
-            threshold = next(cheaper, len(lines) + 1)
         self.threshold = threshold
         width = self.fermions[-1].bit_length() if len(lines) >= threshold else 0
         self.register = QuantumRegister(width, "n_a")
@@ -39,6 +35,19 @@ class Counter:
             return self.register[:width], np.minimum(np.arange(2**width), self.fermions[k])
         is_b = (np.arange(2**k)[:, None] >> np.arange(k)) & 1
         return list(self.lines[:k]), (1 - is_b) @ np.array(self.members[:k], int)
+
+    def rate(self, k: int, rates: np.ndarray) -> tuple[list[Qubit], np.ndarray]:
+        """The same controls, and the summed rate of the first k lines for each of their states, from (r_a, r_b)."""
+        controls, n_a = self.view(k)
+        return controls, n_a * rates[0] + (self.fermions[k] - n_a) * rates[1]
+
+    def count(self, start: int, stop: int) -> list[CircuitInstruction]:
+        """From `start` lines to `stop`."""
+        return [gate for k in range(start + 1, stop + 1) for gate in self.push(k)]
+
+    def uncount(self, stop: int) -> list[CircuitInstruction]:
+        """From `stop` lines to none."""
+        return [gate for k in range(stop, 0, -1) for gate in self.pop(k)]
 
     def push(self, k: int) -> list[CircuitInstruction]:
         return self._increments(k, np.pi)

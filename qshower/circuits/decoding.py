@@ -7,7 +7,7 @@ from __future__ import annotations
 
 import numpy as np
 
-from qshower.circuits.dynamic import DynamicCircuit
+from qshower.circuits.record import DynamicCircuit
 from qshower.circuits.static import StaticCircuit
 from qshower.model.flavours import PHI, Initial
 from qshower.model.histories import EMPTY, Histories
@@ -18,7 +18,7 @@ _SCALAR, _NOTHING = -1, -2
 def decode(
     program: DynamicCircuit | StaticCircuit, initial: Initial, bits: np.ndarray, rng: np.random.Generator
 ) -> Histories:
-    """The histories of the possible shots, in order. `bits` has a row a shot and a column a classical bit."""
+    """The histories of the possible shots, in order. `bits` has a row a shot and a column a bit of the record."""
     if isinstance(program, StaticCircuit):
         history, slots, possible = _static(program, initial, bits)
     else:
@@ -42,20 +42,14 @@ def _dynamic(
     history = np.zeros((shots, steps), np.int32)
     possible = np.ones(shots, bool)
 
-    def answer(bit: int | None) -> np.ndarray:
-        return np.zeros(shots, bool) if bit is None else bits[:, bit].astype(bool)
-
     for m, answers in enumerate(program.steps):
-        branched, split = answer(answers.branched), answer(answers.split)
-        emitted = branched & ~split
-        claims = bits[:, list(answers.emitter.values())].astype(int)
-        line = claims @ np.array(list(answers.emitter), int)
+        emitted, split, line, well_formed = answers.read(bits)
         fermion = line
         if program.lines_per_pair == 1:
             fermion = np.where(line < starters, line, 2 * line - starters + rng.integers(2, size=shots))
         scalars = np.cumsum(occupant == _SCALAR, axis=1)
-        possible &= (claims.sum(axis=1) <= emitted) & (~emitted | (fermion < fermions))
-        possible &= ~split | (branched & (scalars[:, -1] > 0))
+        possible &= well_formed & (~emitted | (fermion < fermions))
+        possible &= ~split | (scalars[:, -1] > 0)
 
         rows = np.flatnonzero(emitted & possible)
         history[rows, m] = np.argmax(occupant[rows] == fermion[rows, None], axis=1) + 1
@@ -71,7 +65,8 @@ def _dynamic(
 
     measured = bits[:, program.flavours].astype(np.int8)
     possible &= fermions <= measured.shape[1]
-    possible &= ~(measured * (np.arange(measured.shape[1]) >= fermions[:, None])).any(axis=1)
+    if program.absent_reads_zero:
+        possible &= ~(measured * (np.arange(measured.shape[1]) >= fermions[:, None])).any(axis=1)
     padded = np.pad(measured, ((0, 0), (0, 1)))
     flavour = sign * (1 + np.take_along_axis(padded, np.clip(occupant, 0, measured.shape[1]), axis=1))
     return history, np.where(occupant == _NOTHING, EMPTY, flavour), possible

@@ -1,47 +1,26 @@
 """The dynamic circuit: Algorithm 2 of arXiv:2203.10018, with the gates that carry no flavour left out.
 
-A *line* is a qubit that holds a flavour, |0⟩ for a (or 1) and |1⟩ for b (or 2). While the basis is fixed it
-is an initial fermion or a whole pair; when the basis turns, every fermion is a line. Each step asks one
-ancilla up to three kinds of question: does anything branch (U_e), is it a splitting, and which line emitted
-(both U_h). The gates that pose them depend on the past only through the numbers of scalars and of pairs.
+Each step asks one ancilla up to three kinds of question: does anything branch (U_e), is it a splitting, and
+which line emitted (both U_h). This is the portable form, of flat `if`s that hold only gates. `nested` puts
+the same questions in the way that suits Aer, and `rounds` groups them for a device.
 """
 
 from __future__ import annotations
 
 import math
-from dataclasses import dataclass, field
 
 import numpy as np
-from qiskit.circuit import CircuitInstruction, ClassicalRegister, Clbit, QuantumCircuit, QuantumRegister, Qubit
-from qiskit.circuit.classical import expr
-from qiskit.circuit.library import CXGate, RYGate, ZGate
+from qiskit.circuit import CircuitInstruction, QuantumCircuit, QuantumRegister, Qubit
+from qiskit.circuit.library import CXGate, ZGate
 
 from qshower.circuits.counter import Counter
-from qshower.circuits.gates import MultiplexedRy, angle_for, share
+from qshower.circuits.gates import MultiplexedRy, angle_for, ry, share
+from qshower.circuits.lines import Lines
 from qshower.circuits.logic import Condition, FeedForward, all_of, any_of, negate
+from qshower.circuits.record import Answers, DynamicCircuit
+from qshower.circuits.tallies import Tallies
 from qshower.model.couplings import Model
-from qshower.model.flavours import F2, PHI, Initial
-
-
-@dataclass
-class Answers:
-    """Which classical bit holds each answer of a step. A question that is never put has none."""
-
-    branched: int | None = None
-    split: int | None = None
-    #: For each line but the first, which is the emitter if no other is.
-    emitter: dict[int, int] = field(default_factory=dict)
-
-
-@dataclass
-class DynamicCircuit:
-    """A circuit, with the meaning of its classical bits."""
-
-    circuit: QuantumCircuit
-    steps: list[Answers]
-    #: The bit with each fermion's final flavour: the initial fermions, then two for each pair.
-    flavours: list[int]
-    lines_per_pair: int
+from qshower.model.flavours import Initial
 
 
 def build_dynamic(
@@ -49,45 +28,52 @@ def build_dynamic(
 ) -> DynamicCircuit:
     """Build the circuit.
 
-    `store=False` gives the form for IBM's devices (see `FeedForward`). `counter_from` is the number of lines
-    from which n_a is kept in a register; by default, from where that is cheaper.
+    Without `store`, every condition is spelled out over the measured bits. `counter_from` is the number of
+    lines from which n_a is kept in a register; by default, that which takes the fewest gates.
     """
-    return _Builder(model, initial, store, counter_from).build()
+    lines = Lines(model, initial)
+    return _Builder(lines, store, counter_from or _cheapest_threshold(lines)).build()
 
 
-def most_pairs(steps: int, initial: Initial) -> int:
-    """Each splitting takes a step, and so does emitting a scalar that was not there at first."""
-    scalars = initial.count(PHI)
-    return min(steps, (steps + scalars) // 2)
+def record_width(lines: Lines) -> int:
+    """The number of bits in this form's record, without building it."""
+    width = sum(lines.members)
+    for m in range(lines.model.steps):
+        emitters = lines.emitters(m)
+        splits = bool(lines.splitting_at(m))
+        width += bool(emitters or splits) + splits + max(emitters - 1, 0)
+    return width
 
 
-def _ry(angle: float, qubit: Qubit, label: str) -> list[CircuitInstruction]:
-    return [CircuitInstruction(RYGate(float(angle), label=label), [qubit])] if angle else []
+def _cheapest_threshold(lines: Lines) -> int:
+    """The counter's threshold for the fewest two-qubit gates, if every step has all its lines and asks them all."""
+
+    def gates(threshold: int) -> int:
+        counter = Counter(QuantumRegister(len(lines.members)), lines.members, threshold)
+        # What it costs to pose a question about k lines, and to take the k-th off the register and put it back.
+        question = [2 ** (n.bit_length() if k >= threshold else k) for k, n in enumerate(counter.fermions)]
+        stack = [2 * sum(2 ** (len(gate.qubits) - 1) for gate in counter.push(k)) for k in range(len(question))]
+        walks = 1 if lines.model.fixed_basis else 2
+        most = (lines.count(max(lines.pairs(m))) for m in range(lines.model.steps))
+        return sum(2 * question[k] + 2 * sum(question[1:k]) + walks * sum(stack[: k + 1]) for k in most)
+
+    never = len(lines.members) + 1
+    return min([never, *range(1, min(never, 12))], key=gates)
 
 
 class _Builder:
-    def __init__(self, model: Model, initial: Initial, store: bool, counter_from: int | None) -> None:
-        self.model = model
-        self.fermions = [abs(flavour) for flavour in initial if flavour != PHI]
-        self.lines_per_pair = 1 if model.fixed_basis else 2
-        pairs = most_pairs(model.steps, initial)
-        members = [1] * len(self.fermions) + ([2] * pairs if model.fixed_basis else [1, 1] * pairs)
-        self.lines = QuantumRegister(len(members), "line")
-        self.counter = Counter(self.lines, members, counter_from)
+    def __init__(self, lines: Lines, store: bool, counter_from: int) -> None:
+        self.lines, self.model = lines, lines.model
+        self.qubits = QuantumRegister(len(lines.members), "line")
+        self.counter = Counter(self.qubits, lines.members, counter_from)
         ancilla = QuantumRegister(1, "ask")
         self.ancilla = ancilla[0]
-        self.circuit = QuantumCircuit(*(r for r in (ancilla, self.counter.register, self.lines) if len(r)))
-        self.logic = FeedForward(self.circuit, store=store)
-        self.measured: list[Clbit] = []
-        #: The (scalars, pairs) that a shot can have reached, and the conditions for each count.
-        self.cases = [(initial.count(PHI), 0)]
-        self.scalars_are: dict[int, Condition] = {initial.count(PHI): True}
-        self.pairs_are: dict[int, Condition] = {0: True}
+        self.circuit = QuantumCircuit(*(r for r in (ancilla, self.counter.register, self.qubits) if len(r)))
+        self.logic = FeedForward(self.circuit, longest=0 if store else math.inf)
+        self.tallies = Tallies(lines, self.logic)
 
     def build(self) -> DynamicCircuit:
-        for line, flavour in zip(self.lines, self.fermions, strict=False):
-            if flavour == F2:
-                self.circuit.x(line)
+        self.logic.when(True, self.lines.prepare_initial(self.qubits))
         steps = []
         for m in range(self.model.steps):
             if m == 0 or not self.model.fixed_basis:
@@ -98,140 +84,88 @@ class _Builder:
             emitted = self.logic.remember("emitted", all_of(branched, negate(split)))
             answers.emitter = self.determine_emitter(m, emitted)
             self.update_particles(m, split)
-            self.update_tallies(m, negate(branched), emitted, split)
+            self.tallies.advance(m, negate(branched), emitted, split)
             steps.append(answers)
         flavours = self.measure_flavours()
-        self.circuit.add_register(ClassicalRegister(name="record", bits=self.measured))
-        if self.logic.tallies:
-            self.circuit.add_register(ClassicalRegister(name="tally", bits=list(self.logic.tallies.values())))
-        return DynamicCircuit(self.circuit, steps, flavours, self.lines_per_pair)
+        return DynamicCircuit(self.logic.finished(), steps, flavours, self.lines.per_pair)
 
     def rotate_basis(self, m: int) -> None:
-        """R^(m), from the last step's basis straight into this one's, and U_count."""
-        turn = self.model.angles[m] - (self.model.angles[m - 1] if m else 0.0)
-        for pairs, condition in self.pairs_are.items():
-            k = self.line_count(pairs)
-            gates = self.uncount(k) if m else []
-            for line in self.lines[:k]:
-                gates += _ry(-2 * turn, line, "R")
-            self.logic.when(condition, gates + self.count(0, k))
+        """R^(m) and U_count."""
+        for pairs, condition in self.tallies.pairs_are.items():
+            k = self.lines.count(pairs)
+            gates = self.counter.uncount(k) if m else []
+            for qubit in self.qubits[:k]:
+                gates += ry(self.lines.turn(m), qubit, "R")
+            self.logic.when(condition, gates + self.counter.count(0, k))
 
     def determine_emission(self, m: int) -> tuple[Condition, int | None]:
         """U_e: something branches with probability 1 - exp(-R)."""
         asked = False
-        for scalars, pairs in self.cases:
-            controls, rate = self.fermion_rate(m, self.line_count(pairs))
-            rate = rate + scalars * self.model.scalar_rates[m]
-            asked |= self.pose(self.case(scalars, pairs), controls, -np.expm1(-rate), "U_e")
+        for case in self.lines.cases[m]:
+            controls, rate = self.counter.rate(self.lines.count(case.pairs), self.model.fermion_rates[m])
+            rate = rate + case.scalars * self.model.scalar_rates[m]
+            asked |= self.pose(self.tallies.case_is(case), controls, -np.expm1(-rate), "U_e")
         return self.read_answer() if asked else (False, None)
 
     def determine_splitting(self, m: int, branched: Condition) -> tuple[Condition, int | None]:
         """U_h, first part: the branching is a scalar's with probability n_φ r_φ / R."""
         asked = False
-        for scalars, pairs in self.cases:
-            controls, rate = self.fermion_rate(m, self.line_count(pairs))
-            splitting = scalars * self.model.scalar_rates[m]
-            condition = all_of(branched, self.case(scalars, pairs))
+        for case in self.lines.cases[m]:
+            controls, rate = self.counter.rate(self.lines.count(case.pairs), self.model.fermion_rates[m])
+            splitting = case.scalars * self.model.scalar_rates[m]
+            condition = all_of(branched, self.tallies.case_is(case))
             asked |= self.pose(condition, controls, share(splitting, rate + splitting), "U_h φ")
         return self.read_answer() if asked else (False, None)
 
     def determine_emitter(self, m: int, emitted: Condition) -> dict[int, int]:
         """U_h, second part: from the newest line back, each takes its share of the rate that remains."""
-        if not self.model.fermion_rates[m].any():
+        rates = self.model.fermion_rates[m]
+        if not rates.any():
             return {}
-        newest = {self.line_count(pairs) - 1: condition for pairs, condition in self.pairs_are.items()}
-        g_a, g_b = self.model.eigenvalues[m]
+        newest = {self.lines.count(pairs) - 1: condition for pairs, condition in self.tallies.pairs_are.items()}
         bits, reached = {}, {}
         passed_on: Condition = False
         for line in range(max(newest), -1, -1):
             here = any_of(passed_on, all_of(emitted, newest.get(line, False)))
             answer = reached[line] = self.logic.remember(("reached", line), here)
             if line > 0:
-                controls, earlier = self.fermion_rate(m, line)
-                own = self.counter.members[line] * self.model.fermion_rates[m][:, None]
+                controls, earlier = self.counter.rate(line, rates)
+                own = self.lines.members[line] * rates[:, None]
                 self.logic.when(reached[line], self.counter.pop(line + 1))
-                self.pose(reached[line], [*controls, self.lines[line]], share(own, own + earlier), "U_h f")
+                self.pose(reached[line], [*controls, self.qubits[line]], share(own, own + earlier), "U_h f")
                 answer, bits[line] = self.read_answer()
                 passed_on = all_of(reached[line], negate(answer))
-            if g_a * g_b < 0:
-                # The amplitude of an emission is g_x, not |g_x|.
-                self.logic.when(answer, [CircuitInstruction(ZGate(), [self.lines[line]])])
+            if self.lines.opposite_signs(m):
+                self.logic.when(answer, [CircuitInstruction(ZGate(), [self.qubits[line]])])
         for line in sorted(bits):
             self.logic.when(reached[line], self.counter.push(line + 1))
         return bits
 
     def update_particles(self, m: int, split: Condition) -> None:
-        """U_p: a splitting makes a pair in the state g_a|aa⟩ + g_b|bb⟩."""
-        g_a, g_b = self.model.eigenvalues[m]
-        for pairs in sorted({pairs for scalars, pairs in self.cases if scalars}) if split is not False else []:
-            k = self.line_count(pairs)
-            gates = _ry(2 * math.atan2(g_b, g_a), self.lines[k], "U_p")
-            if self.lines_per_pair == 2:
-                gates.append(CircuitInstruction(CXGate(), self.lines[k : k + 2]))
-            gates += self.count(k, k + self.lines_per_pair)
-            self.logic.when(all_of(split, self.pairs_are[pairs]), gates)
-
-    def update_tallies(self, m: int, quiet: Condition, emitted: Condition, split: Condition) -> None:
-        cases = set(self.cases)
-        if self.model.fermion_rates[m].any():
-            cases |= {(scalars + 1, pairs) for scalars, pairs in self.cases if self.line_count(pairs)}
-        if split is not False:
-            cases |= {(scalars - 1, pairs + 1) for scalars, pairs in self.cases if scalars}
-        self.cases = sorted(cases)
-
-        def advance(name: str, old: dict[int, Condition], counts: set[int], moves: dict) -> dict:
-            if len(counts) == 1:
-                return dict.fromkeys(counts, True)
-            # Old and new values live in alternate bits, so that none is overwritten before it is read.
-            return {
-                n: self.logic.remember(
-                    (name, n, m % 2), any_of(*(all_of(old.get(n - d, False), c) for d, c in moves.items()))
-                )
-                for n in sorted(counts)
-            }
-
-        if m < self.model.steps - 1:
-            counts = {scalars for scalars, _ in cases}
-            self.scalars_are = advance("scalars", self.scalars_are, counts, {0: quiet, 1: emitted, -1: split})
-        counts = {pairs for _, pairs in cases}
-        self.pairs_are = advance("pairs", self.pairs_are, counts, {0: negate(split), 1: split})
+        """U_p, and the new lines' U_count."""
+        for pairs in self.lines.splitting_at(m):
+            k = self.lines.count(pairs)
+            gates = self.lines.prepare_pair(m, self.qubits[k:]) + self.counter.count(k, k + self.lines.per_pair)
+            self.logic.when(all_of(split, self.tallies.pairs_are[pairs]), gates)
 
     def measure_flavours(self) -> list[int]:
         """R†, and the measurement of every fermion. A pair's second member is unfolded onto the ancilla."""
-        for pairs, condition in self.pairs_are.items():
-            self.logic.when(condition, self.uncount(self.line_count(pairs)))
+        pairs_are = self.tallies.pairs_are
+        for pairs, condition in pairs_are.items():
+            self.logic.when(condition, self.counter.uncount(self.lines.count(pairs)))
         back = 2 * self.model.angles[-1]
         bits = []
-        for index, line in enumerate(self.lines[: self.line_count(max(self.pairs_are))]):
-            exists = [c for pairs, c in self.pairs_are.items() if self.line_count(pairs) > index]
-            condition = True if index < len(self.fermions) else any_of(*exists)
-            if self.counter.members[index] == 1:
-                self.logic.when(condition, _ry(back, line, "R†"))
-                bits.append(self.measure(line))
+        for line, qubit in enumerate(self.qubits):
+            exists = [c for pairs, c in pairs_are.items() if self.lines.count(pairs) > line]
+            condition = True if line < len(self.lines.fermions) else any_of(*exists)
+            if self.lines.members[line] == 1:
+                self.logic.when(condition, ry(back, qubit, "R†"))
+                bits.append(self.logic.measure(qubit)[1])
             else:
-                unfold = CircuitInstruction(CXGate(), [line, self.ancilla])
-                self.logic.when(condition, [unfold, *_ry(back, line, "R†"), *_ry(back, self.ancilla, "R†")])
-                bits += [self.measure(line), self.measure(self.ancilla)]
-                self.circuit.reset(self.ancilla)
+                unfold = CircuitInstruction(CXGate(), [qubit, self.ancilla])
+                self.logic.when(condition, [unfold, *ry(back, qubit, "R†"), *ry(back, self.ancilla, "R†")])
+                bits += [self.logic.measure(qubit)[1], self.read_answer()[1]]
         return bits
-
-    def line_count(self, pairs: int) -> int:
-        return len(self.fermions) + self.lines_per_pair * pairs
-
-    def case(self, scalars: int, pairs: int) -> Condition:
-        return all_of(self.scalars_are[scalars], self.pairs_are[pairs])
-
-    def count(self, start: int, stop: int) -> list[CircuitInstruction]:
-        return [gate for k in range(start + 1, stop + 1) for gate in self.counter.push(k)]
-
-    def uncount(self, stop: int) -> list[CircuitInstruction]:
-        return [gate for k in range(stop, 0, -1) for gate in self.counter.pop(k)]
-
-    def fermion_rate(self, m: int, k: int) -> tuple[list[Qubit], np.ndarray]:
-        """The controls that tell the summed rate of the first k lines, and that rate for each basis state."""
-        controls, n_a = self.counter.view(k)
-        r_a, r_b = self.model.fermion_rates[m]
-        return controls, n_a * r_a + (self.counter.fermions[k] - n_a) * r_b
 
     def pose(self, condition: Condition, controls: list[Qubit], probability: np.ndarray, label: str) -> bool:
         """Turn the ancilla so that it reads 1 with this probability. Says whether it ever can."""
@@ -243,12 +177,6 @@ class _Builder:
 
     def read_answer(self) -> tuple[Condition, int]:
         """Hardware allows no measurement in a branch, so all shots measure; an unasked ancilla reads 0."""
-        index = self.measure(self.ancilla)
+        answer = self.logic.measure(self.ancilla)
         self.circuit.reset(self.ancilla)
-        return expr.lift(self.measured[-1]), index
-
-    def measure(self, qubit: Qubit) -> int:
-        self.measured.append(Clbit())
-        self.circuit.add_bits(self.measured[-1:])
-        self.circuit.measure(qubit, self.measured[-1])
-        return self.circuit.num_clbits - 1
+        return answer

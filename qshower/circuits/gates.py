@@ -2,11 +2,11 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 
 import numpy as np
 from qiskit.circuit import CircuitInstruction, Gate, IfElseOp, QuantumCircuit, Qubit
-from qiskit.circuit.library import DiagonalGate, MCXGate, UnitaryGate
+from qiskit.circuit.library import CZGate, DiagonalGate, MCXGate, RYGate, SXdgGate, SXGate, UnitaryGate
 
 #: Aer's MPS method crashes on a diagonal of 13 qubits, and slows down well before that.
 WIDEST_DIAGONAL = 6
@@ -56,6 +56,11 @@ def share(part: np.ndarray | float, whole: np.ndarray) -> np.ndarray:
     return np.divide(part, whole, out=np.zeros(np.shape(whole)), where=whole > 0)
 
 
+def ry(angle: float, qubit: Qubit, label: str) -> list[CircuitInstruction]:
+    """The rotation under the paper's name for it, or nothing if the angle is 0."""
+    return [CircuitInstruction(RYGate(float(angle), label=label), [qubit])] if angle else []
+
+
 def flip(controls: Sequence[tuple[Qubit, int]], target: Qubit) -> CircuitInstruction:
     """X on the target when every control has its given value."""
     state = sum(value << i for i, (_, value) in enumerate(controls))
@@ -88,18 +93,15 @@ def rotate_by_case(
 
 
 def for_aer(circuit: QuantumCircuit) -> QuantumCircuit:
-    """The same circuit in Aer's basis gates.
-
-    A multiplexed gate becomes one diagonal between two single-qubit gates. The MPS method applies that with
-    a few singular value decompositions, where the 2^k CZs would each need several.
-    """
+    """The same circuit in Aer's basis gates."""
     lowered = circuit.copy_empty_like()
     for instruction in circuit.data:
         gate, qubits = instruction.operation, instruction.qubits
         if isinstance(gate, IfElseOp):
             lowered.append(instruction.replace(gate.replace_blocks([for_aer(gate.blocks[0])])), copy=False)
         elif isinstance(gate, MultiplexedRy):
-            _multiplexed_for_aer(lowered, gate.angles, qubits)
+            for part in aer_gates(gate.angles, qubits):
+                lowered.append(part, copy=False)
         elif isinstance(gate, MCXGate) or getattr(gate, "ctrl_state", None) == 0:
             matrix = np.eye(2**gate.num_qubits)
             pair = [gate.ctrl_state, gate.ctrl_state + len(matrix) // 2]
@@ -110,16 +112,19 @@ def for_aer(circuit: QuantumCircuit) -> QuantumCircuit:
     return lowered
 
 
-def _multiplexed_for_aer(circuit: QuantumCircuit, angles: np.ndarray, qubits: Sequence[Qubit]) -> None:
+def aer_gates(angles: np.ndarray, qubits: Sequence[Qubit]) -> Iterator[CircuitInstruction]:
+    """A multiplexed rotation as one diagonal between two single-qubit gates.
+
+    The MPS method applies that with a few singular value decompositions, where the 2^k CZs would each need several.
+    """
     if len(angles) == 1:
-        circuit.ry(angles[0], qubits[0])
-        return
-    if len(qubits) > WIDEST_DIAGONAL:
+        yield CircuitInstruction(RYGate(angles[0]), qubits)
+    elif len(qubits) > WIDEST_DIAGONAL:
         low, high = angles.reshape(2, -1)
         for half in low + high, low - high:
-            _multiplexed_for_aer(circuit, half / 2, [*qubits[:-2], qubits[-1]])
-            circuit.cz(qubits[-2], qubits[-1])
-        return
-    circuit.sx(qubits[-1])
-    circuit.append(DiagonalGate(np.exp(0.5j * np.concatenate([-angles, angles]))), qubits, copy=False)
-    circuit.sxdg(qubits[-1])
+            yield from aer_gates(half / 2, [*qubits[:-2], qubits[-1]])
+            yield CircuitInstruction(CZGate(), qubits[-2:])
+    else:
+        yield CircuitInstruction(SXGate(), qubits[-1:])
+        yield CircuitInstruction(DiagonalGate(np.exp(0.5j * np.concatenate([-angles, angles]))), qubits)
+        yield CircuitInstruction(SXdgGate(), qubits[-1:])

@@ -10,6 +10,8 @@ from qiskit import transpile
 from qiskit.circuit import CircuitInstruction, Clbit, IfElseOp, QuantumCircuit, Store
 from qiskit.circuit.classical import expr
 
+from qshower.circuits.routed import RoutedRy
+
 
 @dataclass(frozen=True)
 class Resources:
@@ -44,6 +46,8 @@ def count_resources(circuit: QuantumCircuit) -> Resources:
             return sum(map(cost, gate.blocks[0].data))
         if gate.num_qubits < 2 or gate.name == "barrier":
             return 0
+        if isinstance(gate, RoutedRy):
+            return gate.couplings().total()
         # Gates that differ only in their angles decompose alike.
         key = gate.name, gate.num_qubits, getattr(gate, "fresh", None)
         if key not in known:
@@ -55,8 +59,9 @@ def count_resources(circuit: QuantumCircuit) -> Resources:
     costs = [cost(instruction) for instruction in circuit.data]
     counts = circuit.count_ops()
     conditionals = counts.get("if_else", 0)
+    measurements = sum(n for name, n in counts.items() if name.startswith("measure"))
     worst = int(costliest_path(circuit, costs))
-    return Resources(circuit.num_qubits, worst, sum(costs), counts.get("measure", 0), conditionals)
+    return Resources(circuit.num_qubits, worst, sum(costs), measurements, conditionals)
 
 
 def costliest_path(circuit: QuantumCircuit, costs: Sequence[float]) -> float:
@@ -82,7 +87,7 @@ def costliest_path(circuit: QuantumCircuit, costs: Sequence[float]) -> float:
         gate, qubits = instruction.operation, [column[qubit] for qubit in instruction.qubits]
         if isinstance(gate, Store):
             paths[:, column[gate.lvalue.var]] = value(gate.rvalue)
-        elif gate.name == "reset":
+        elif gate.name.startswith("reset"):
             paths[:, qubits] = False
             spent += cost
         elif gate.name.startswith("measure"):
@@ -92,7 +97,7 @@ def costliest_path(circuit: QuantumCircuit, costs: Sequence[float]) -> float:
             order = np.argsort(-spent, kind="stable")
             kept = order[np.unique(np.packbits(paths[order][:, live[index]], axis=1), axis=0, return_index=True)[1]]
             paths, spent = paths[kept], spent[kept]
-        else:
+        elif gate.name != "barrier":
             taken = value(gate.condition) if isinstance(gate, IfElseOp) else np.ones(len(paths), bool)
             spent += cost * taken
             paths[:, qubits] |= taken[:, None]

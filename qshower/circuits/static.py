@@ -46,6 +46,19 @@ class StaticCircuit:
     #: The circuit with one box for each of the paper's operations, for drawing.
     outline: QuantumCircuit
 
+    def meanings(self) -> dict[int, str]:
+        meanings = {
+            bit: f"step {m}: binary digit {place} of the slot that branched, from 1; 0 is none"
+            for m, bits in enumerate(self.history)
+            for place, bit in enumerate(bits)
+        }
+        parts = "1 for a fermion", "1 for an antifermion", "1 for f2 or, if it is no fermion, for a scalar"
+        return meanings | {
+            bit: f"slot {j}: {part}"
+            for j, bits in enumerate(self.slots, 1)
+            for bit, part in zip(bits, parts, strict=True)
+        }
+
 
 def build_static(model: Model, initial: Initial) -> StaticCircuit:
     return _Builder(model, initial).build()

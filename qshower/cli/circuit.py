@@ -5,37 +5,91 @@ from __future__ import annotations
 import argparse
 import json
 import sys
+from collections.abc import Callable
 from dataclasses import asdict
+from typing import Any
 
 from hepmc_io.streams.sinks import check_writable, write_whole
-from qshower.circuits import build, export
+from qshower.circuits import build, drawing, export
+from qshower.circuits.loadable import is_loadable
 from qshower.circuits.resources import count_resources
 from qshower.engines.limits import check_circuit
+from qshower.errors import UsageError, warn
 from qshower.settings import Settings
+
+#: What makes the counts, and each kind of file.
+Makers = tuple[Callable[[], dict[str, Any]], dict[str, Callable[[], bytes]]]
 
 
 def main(settings: Settings, arguments: argparse.Namespace) -> int:
     model, algorithm, initial = settings.model(), settings["Circuit:algorithm"], settings["Process:initial"]
-    check_circuit(model, algorithm, initial, engine="export")
-    for path in filter(None, (arguments.draw, arguments.qasm, arguments.qpy)):
+    check_circuit(model, algorithm, initial, engine="ibm" if arguments.device else "export")
+    paths = {kind: path for kind in ("draw", "qasm", "qpy") if (path := getattr(arguments, kind))}
+    for path in paths.values():
+        if list(paths.values()).count(path) > 1:
+            raise UsageError(f"the output {path} is given twice")
         check_writable(path, force=arguments.force)
-    circuit = build(algorithm, model, initial).circuit
-    files = {}
-    if arguments.draw:
-        files[arguments.draw] = export.diagram(model, algorithm, initial, arguments.draw)
-        if (drawn := export.drawn_steps(model)) < model.steps:
-            print(f"The diagram has the first {drawn} of the {model.steps} steps, and the ending.", file=sys.stderr)
-    if arguments.qasm:
-        files[arguments.qasm] = export.qasm(model, algorithm, initial)
-    if arguments.qpy:
-        files[arguments.qpy] = export.qpy(model, algorithm, initial)
-    for path, content in files.items():
+    picture = drawing.format_of(arguments.draw) if arguments.draw else ""
+    counts, makers = (_for_device if arguments.device else _portable)(settings, picture)
+    for path, content in {path: makers[kind]() for kind, path in paths.items()}.items():
         write_whole(path, content, force=arguments.force)
-    if "-" not in files:
-        counts = {"algorithm": algorithm, "steps": model.steps, **asdict(count_resources(circuit))}
+    if "-" not in paths.values():
+        table = {"algorithm": algorithm, "steps": model.steps, **counts()}
         print(
-            json.dumps(counts, indent=2)
+            json.dumps(table, indent=2)
             if arguments.json
-            else "\n".join(f"{name:<24}{value}" for name, value in counts.items())
+            else "\n".join(f"{name:<24}{value}" for name, value in table.items())
         )
     return 0
+
+
+def _portable(settings: Settings, picture: str) -> Makers:
+    model, algorithm, initial = settings.model(), settings["Circuit:algorithm"], settings["Process:initial"]
+
+    def draw() -> bytes:
+        if (drawn := drawing.drawn_steps(model)) < model.steps:
+            print(f"The diagram has the first {drawn} of the {model.steps} steps, and the ending.", file=sys.stderr)
+        return drawing.diagram(model, algorithm, initial, picture)
+
+    return lambda: asdict(count_resources(build(algorithm, model, initial).circuit)), {
+        "draw": draw,
+        "qasm": lambda: export.qasm(export.importable(model, algorithm, initial)),
+        "qpy": lambda: export.qpy(export.portable(model, algorithm, initial)[1]),
+    }
+
+
+def _for_device(settings: Settings, picture: str) -> Makers:
+    from qshower.engines.ibm.device import Device
+    from qshower.engines.ibm.routing import route
+
+    device = Device(settings["IBM:backend"])
+    routed = route(
+        settings, settings["Process:initial"], device.backend.target, device.name, mid_circuit=device.is_real
+    )
+
+    def counts() -> dict[str, Any]:
+        timing = {"microseconds": round(routed.seconds * 1e6, 2)}
+        return asdict(routed.resources) | timing | {"device": device.name, "physical_qubits": routed.physical}
+
+    def draw() -> bytes:
+        circuit = routed.sketch
+        if len(circuit) > drawing.MOST_INSTRUCTIONS:
+            print(
+                f"The diagram has the first {drawing.MOST_INSTRUCTIONS} of {len(circuit)} instructions.",
+                file=sys.stderr,
+            )
+        return drawing.device_diagram(circuit, picture)
+
+    def qasm() -> bytes:
+        if not is_loadable(routed.circuit):
+            warn(
+                "Qiskit's importer cannot load this OpenQASM, since it reads only conditions of one bit, and a device "
+                "allows no nested `if`s in their place. To load it into Qiskit, export it with `--qpy`"
+            )
+        return export.qasm(export.described(routed.circuit, routed.program))
+
+    return counts, {
+        "draw": draw,
+        "qasm": qasm,
+        "qpy": lambda: export.qpy(export.described(routed.circuit, routed.program)),
+    }

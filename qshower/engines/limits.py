@@ -10,13 +10,12 @@ MAX_INITIAL = 100
 #: The mean number of particles from one event in the continuum.
 MAX_MULTIPLICITY = 2000
 
-#: By engine and kind of circuit: the most steps, and the most steps plus initial particles.
+#: By engine and kind of circuit: the most steps, and the most steps plus initial particles. On a device, only
+#: IBM's own rules limit the dynamic circuit.
 _CIRCUITS = {
     ("aer", "dynamic"): (40, 48),
     ("aer", "turning"): (16, 20),
     ("aer", "static"): (5, 6),
-    ("ibm", "dynamic"): (10, 16),
-    ("ibm", "turning"): (10, 16),
     ("ibm", "static"): (5, 6),
     ("export", "dynamic"): (40, 48),
     ("export", "turning"): (24, 32),
@@ -35,6 +34,8 @@ def check_circuit(model: Model, algorithm: str, initial: Initial, *, engine: str
             "a circuit needs a number of steps; Shower:steps = continuum runs on the engines exact and markov"
         )
     kind = "turning" if algorithm == "dynamic" and not model.fixed_basis else algorithm
+    if (engine, kind) not in _CIRCUITS:
+        return
     steps, slots = _CIRCUITS[engine, kind]
     where = "" if engine == "export" else f" on {engine}"
     other = "--engine exact" if model.fixed_basis else "--engine exact with Shower:steps = continuum"

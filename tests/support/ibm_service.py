@@ -1,14 +1,18 @@
 """A stand-in for IBM's service. The Sampler, the backend, the jobs and the wire format are the real ones."""
 
+import copy
+import functools
 import inspect
 
 import numpy as np
 from ibm_quantum_schemas.common import CompressedTensorModel
 from ibm_quantum_schemas.executor import version_2_0 as schema
-from qiskit.circuit import Measure
+from qiskit.circuit import ClassicalRegister, Measure, QuantumCircuit, QuantumRegister
 from qiskit.providers.exceptions import QiskitBackendNotFoundError
 from qiskit_aer import AerSimulator
-from qiskit_ibm_runtime import IBMBackend, QiskitRuntimeService, RuntimeJobV2
+from qiskit_ibm_runtime import IBMBackend, QiskitRuntimeService, RuntimeJobV2, Sampler
+from qiskit_ibm_runtime.api.exceptions import RequestsApiError
+from qiskit_ibm_runtime.exceptions import RuntimeJobNotFound
 from qiskit_ibm_runtime.executor.executor import QUANTUM_PROGRAM_PARAMS_CONVERTERS
 from qiskit_ibm_runtime.fake_provider import FakeKingston
 
@@ -26,6 +30,11 @@ def like_the_real(method):
     return checked
 
 
+@functools.cache
+def kingston():
+    return FakeKingston()
+
+
 class Service:
     """Also plays the HTTP client behind the backend and the jobs."""
 
@@ -33,12 +42,15 @@ class Service:
 
     def __init__(self):
         self.submitted = {}
-        #: What goes wrong, by the job's number: "fail", "lose reply", "refuse", or an exception for the wait.
+        #: Jobs from before the test, each with its bits.
+        self.earlier = {}
+        #: What goes wrong, by the job's number: "fail", "lose reply", "refuse", "vanish", "no result", or an
+        #: exception for the wait.
         self.trouble = {}
         #: The chance that a bit is read wrongly.
         self.noise = 0.0
-        fake = FakeKingston()
-        self.device = IBMBackend(fake.configuration(), self, self)
+        fake = kingston()
+        self.device = IBMBackend(copy.copy(fake.configuration()), self, self)
         self.device.name, self.device._properties = "ibm_kingston", fake.properties()
 
     @like_the_real
@@ -58,11 +70,20 @@ class Service:
 
     @like_the_real
     def job(self, job_id):
-        return RuntimeJobV2(self.device, self, job_id, "executor", self, tags=self.submitted[job_id]["tags"])
+        if job_id not in self.known():
+            raise RuntimeJobNotFound(f"Job not found: {job_id}")
+        return self.handle(job_id)
+
+    def handle(self, job_id):
+        return RuntimeJobV2(self.device, self, job_id, "executor", self)
+
+    def known(self):
+        jobs = self.earlier | self.submitted
+        return {job_id: job for job_id, job in jobs.items() if self.trouble.get(job["number"]) != "vanish"}
 
     @like_the_real
     def jobs(self, job_tags):
-        return [self.job(job_id) for job_id, job in self.submitted.items() if set(job_tags) <= set(job["tags"])]
+        return [self.job(job_id) for job_id, job in self.known().items() if set(job_tags) <= set(job["tags"])]
 
     @like_the_real
     def _run(self, program_id, inputs, options, **_):
@@ -73,11 +94,11 @@ class Service:
             raise ConnectionError(f"no route, with the key {TOKEN}")
         converter = QUANTUM_PROGRAM_PARAMS_CONVERTERS["v2.0"]
         program = converter.decoder(converter.model.model_validate(inputs))[0]
-        tags = options["job_tags"] if isinstance(options, dict) else options.job_tags
+        tags = (options.get("job_tags") if isinstance(options, dict) else options.job_tags) or []
         self.submitted[f"job{number}"] = {"number": number, "tags": tags, "program": program}
         if self.trouble.get(number) == "lose reply":
             raise ConnectionError("connection reset")
-        return self.job(f"job{number}")
+        return self.handle(f"job{number}")
 
     def backend_status(self, name):
         return {
@@ -89,7 +110,9 @@ class Service:
         }
 
     def job_get(self, job_id):
-        number = self.submitted[job_id]["number"]
+        if job_id not in self.known():
+            raise RequestsApiError("not found", 404)
+        number = self.known()[job_id]["number"]
         if isinstance(trouble := self.trouble.get(number), BaseException):
             raise trouble
         return {
@@ -97,7 +120,11 @@ class Service:
         }
 
     def job_results(self, job_id):
-        job = self.submitted[job_id]
+        job = self.known()[job_id]
+        if self.trouble.get(job["number"]) == "no result":
+            return ""
+        if "bits" in job:
+            return encoded(job["bits"], self.template(len(job["bits"]), job["bits"].shape[1]))
         if self.trouble.get(job["number"]) == "fail":
             return "calibration"
         program, rng = job["program"], np.random.default_rng(job["number"])
@@ -110,12 +137,23 @@ class Service:
         )
         bits = np.array([[bit == "1" for bit in reversed(shot)] for shot in run.result().get_memory()])
         bits ^= rng.random(bits.shape) < self.noise
-        item = schema.QuantumProgramResultItemModel(
-            results={"record": CompressedTensorModel.from_numpy(bits)}, metadata=schema.ItemMetadataModel()
-        )
-        return schema.QuantumProgramResultModel(
-            data=[item],
-            metadata=schema.MetadataModel(chunk_timing=[]),
-            passthrough_data=program.passthrough_data,
-            semantic_role=program._semantic_role,
-        ).model_dump_json()
+        return encoded(bits, program)
+
+    def template(self, shots, width):
+        """The program that the client makes for a record of this size, whose notes come back with the result."""
+        other, circuit = Service(), QuantumCircuit(QuantumRegister(1), ClassicalRegister(width, "record"))
+        circuit.measure(0, 0)
+        Sampler(mode=other.device).run([circuit], shots=shots)
+        return other.submitted["job0"]["program"]
+
+
+def encoded(bits, program):
+    item = schema.QuantumProgramResultItemModel(
+        results={"record": CompressedTensorModel.from_numpy(bits)}, metadata=schema.ItemMetadataModel()
+    )
+    return schema.QuantumProgramResultModel(
+        data=[item],
+        metadata=schema.MetadataModel(chunk_timing=[]),
+        passthrough_data=program.passthrough_data,
+        semantic_role=program._semantic_role,
+    ).model_dump_json()

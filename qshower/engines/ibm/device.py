@@ -5,17 +5,22 @@ from __future__ import annotations
 import contextlib
 from collections.abc import Iterator
 from types import ModuleType
-from typing import Any
+from typing import Any, NoReturn
 
 import numpy as np
-from qiskit import QuantumCircuit
-from qiskit.transpiler import PassManager, TranspilerError, generate_preset_pass_manager
 
+from qshower.engines.aer import Simulation
+from qshower.engines.ibm.fake import FakeJob, simulation_of
+from qshower.engines.ibm.routing import Routed
 from qshower.errors import RunError, UsageError
 
 
 class JobFailed(RunError):
     """The job has ended without a result, and will never have one."""
+
+
+class JobLost(JobFailed):
+    """The job has vanished or has no result, through no fault of its circuit."""
 
 
 def is_fake(name: str | None) -> bool:
@@ -35,12 +40,17 @@ def _runtime() -> ModuleType:
 class Device:
     def __init__(self, name: str | None) -> None:
         """The device of this name or, for None, the least busy one that runs dynamic circuits."""
+        if name and name.lower().startswith("mock_"):
+            _refuse_mock(name)
         self.runtime = _runtime()
+        self.is_real = not is_fake(name)
+        self._simulations: dict[Routed, Simulation] = {}
         self.service: Any = None
         self._secrets: list[str] = []
         self.backend = _fake_backend(name) if name and is_fake(name) else self._real_backend(name)
         self.name: str = self.backend.name
-        self.max_shots: int | None = getattr(self.backend.configuration(), "max_shots", None)
+        if getattr(self.backend, "is_mock", False):
+            _refuse_mock(self.name)
 
     def _real_backend(self, name: str | None) -> Any:
         from qiskit.providers.exceptions import QiskitBackendNotFoundError
@@ -88,46 +98,51 @@ class Device:
                 "command carries on from here"
             ) from None
 
-    def transpiled(self, circuit: QuantumCircuit) -> QuantumCircuit:
-        target = self.backend.target
-        if "if_else" not in target.operation_names and "if_else" in circuit.count_ops():
-            raise UsageError(f"{self.name} does not run dynamic circuits")
-        try:
-            circuit = generate_preset_pass_manager(3, target=target, seed_transpiler=1).run(circuit)
-        except TranspilerError as error:
-            raise UsageError(f"the circuit does not fit {self.name}: {error.message}") from None
-        # The faster measurement for the middle of a circuit cannot be simulated.
-        if self.service and "measure_2" in target.operation_names:
-            from qiskit_ibm_runtime.transpiler.passes import ConvertToMidCircuitMeasure
-
-            circuit = PassManager([ConvertToMidCircuitMeasure(target)]).run(circuit)
-        return circuit
-
-    def submit(self, circuit: QuantumCircuit, shots: int, tag: str, seed: int) -> Any:
+    def submit(self, routed: Routed, shots: int, tag: str, seed: int) -> Any:
+        if not self.is_real:
+            if routed not in self._simulations:
+                self._simulations[routed] = simulation_of(routed.circuit, routed.physical, self.backend.target)
+            return FakeJob(self._simulations[routed], shots, seed)
         with self._talking("submitting a job"):
             sampler = self.runtime.Sampler(mode=self.backend)
             sampler.options.environment.job_tags = ["qshower", tag]
-            if not self.service:
-                sampler.options.simulator.seed_simulator = seed
-            return sampler.run([circuit], shots=shots)
+            return sampler.run([routed.circuit], shots=shots)
 
-    def find(self, job_id: str | None, tag: str) -> Any:
-        """A job that an earlier run submitted, or may have. A local one has ended with that run."""
-        if not self.service:
+    def find(self, job_id: str | None, tag: str = "") -> Any:
+        """A job that an earlier run submitted, or may have, unless it is gone. A local one has ended with that run."""
+        from qiskit_ibm_runtime.exceptions import RuntimeJobNotFound
+
+        if not self.is_real:
             return None
         with self._talking("looking for an earlier job"):
-            return self.service.job(job_id) if job_id else next(iter(self.service.jobs(job_tags=[tag])), None)
+            try:
+                return self.service.job(job_id) if job_id else next(iter(self.service.jobs(job_tags=[tag])), None)
+            except RuntimeJobNotFound:
+                return None
 
     def collect(self, job: Any) -> np.ndarray:
-        """Wait for a job, and return the classical bits of each shot as a row."""
+        """Wait for a job, and return the record of each shot as a row."""
+        if isinstance(job, FakeJob):
+            return job.bits()
         with self._talking(f"waiting for job {job.job_id()}"):
             try:
-                return job.result()[0].data.record.to_bool_array(order="little").astype(np.uint8)
+                result = job.result()
             except Exception as error:
+                if self.find(job.job_id()) is None:
+                    raise JobLost(f"job {job.job_id()} is no longer on the service") from None
                 # A broken connection raises too, but leaves the job alive.
                 if job.status() in ("ERROR", "CANCELLED"):
                     raise JobFailed(f"job {job.job_id()} failed: {self._scrubbed(error)}") from None
                 raise
+            if result is None:
+                raise JobLost(f"job {job.job_id()} has ended with no result")
+            return result[0].data.record.to_bool_array(order="little").astype(np.uint8)
+
+
+def _refuse_mock(name: str) -> NoReturn:
+    raise UsageError(
+        f"{name} is a mock device, whose results are random bits; name a real one, or IBM:backend = fake_kingston"
+    )
 
 
 def _fake_backend(name: str) -> Any:

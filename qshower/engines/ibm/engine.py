@@ -4,39 +4,56 @@ from __future__ import annotations
 
 import math
 import secrets
+from collections import Counter
 from collections.abc import Iterable
+from dataclasses import dataclass
 from functools import cached_property
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
-from qiskit import QuantumCircuit
 
-from hepmc_io.record.columns import offsets_of
-from qshower.circuits import Program, build
-from qshower.circuits.decoding import decode
-from qshower.engines import Context, Engine, Usage
-from qshower.engines.ibm.device import Device, JobFailed, is_fake
-from qshower.engines.ibm.ledger import Ledger
-from qshower.engines.ibm.plan import plan
+from qshower.circuits import Program, build_dynamic
+from qshower.circuits.record import record_of
+from qshower.engines import Context, PaperEngine, Usage
+from qshower.engines.ibm.device import Device, JobFailed, JobLost, is_fake
+from qshower.engines.ibm.ledger import FORMAT_VERSION, Ledger
+from qshower.engines.ibm.plan import Order, plan
+from qshower.engines.ibm.routing import Routed, route
 from qshower.engines.ibm.rules import violations
-from qshower.engines.likelihood import log_likelihood
 from qshower.engines.limits import check_circuit
+from qshower.engines.shots import least_yield, possible, shots_for
 from qshower.errors import RunError, UsageError
 from qshower.model.flavours import NAMES, Initial
-from qshower.model.histories import Flavours, Histories
+from qshower.model.histories import Histories
 from qshower.settings import Settings
 
-#: The share of possible shots that is hoped for at first, and that below which no more are bought.
-EXPECTED_YIELD = 0.98
-LEAST_YIELD = 0.1
-#: ln P of an event that the law forbids, but for rounding.
-_FORBIDDEN = -60
 _RUN = "run"
 #: The most qubits on which a fake device simulates noise in useful time.
 MAX_SIMULATED = 20
+#: A dry run translates circuits, and checks each instruction, up to this many two-qubit gates in all.
+_DRY_RUN_GATES = 10_000
 
 
-class IBMEngine(Engine):
+@dataclass(frozen=True)
+class _Request:
+    """One call of `sample`. The same command draws the same name, and so finds the jobs that it submitted before."""
+
+    initial: Initial
+    name: str
+    rng: np.random.Generator
+    #: Begun by version 0.1.0, which took every draw from the batch's random numbers, so that the name of a batch's
+    #: next request depended on this one's shots. It has to be finished in the same way.
+    inherited: bool
+
+
+class _Job(NamedTuple):
+    name: str
+    shots: int
+    #: For a fake device.
+    seed: int
+
+
+class IBMEngine(PaperEngine):
     batch_size = 100_000
     noisy, shareable, queues = True, False, True
 
@@ -46,7 +63,10 @@ class IBMEngine(Engine):
         # Shots from a fake device cost nothing, so without an output they leave no directory behind.
         home = f"{output}.ibm" if output else None if is_fake(settings["IBM:backend"]) else "qshower.ibm"
         self.ledger = Ledger(home, settings)
-        self._programs: dict[Initial, tuple[Program, QuantumCircuit]] = {}
+        #: What the bits of a job mean. It is noted with each job; a change to their meaning needs a new name.
+        self.form = "rounds" if settings["Circuit:algorithm"] == "dynamic" else "static"
+        self._routed: dict[Initial, Routed] = {}
+        self._handles: dict[str, Any] = {}
         self._usage = Usage()
 
     def unfinished_seed(self) -> int | None:
@@ -70,114 +90,135 @@ class IBMEngine(Engine):
     def check(self, initial: Initial) -> None:
         check_circuit(self.model, self.settings["Circuit:algorithm"], initial, engine="ibm")
         if initial:
-            self.program(initial)
+            self.routed(initial)
 
-    def program(self, initial: Initial) -> tuple[Program, QuantumCircuit]:
-        """The circuit, and its checked form for the device."""
-        if initial not in self._programs:
-            program = build(self.settings["Circuit:algorithm"], self.model, initial, store=False)
-            if not program.circuit.num_clbits:
-                raise UsageError("with these settings nothing can branch, so there is no circuit to run")
-            circuit = self.device.transpiled(program.circuit)
-            if broken := violations(
-                circuit, self.device.backend.target, self.job_sizes(10**7)[0], self.device.max_shots
-            ):
-                raise UsageError(
-                    f"{self.device.name} cannot run the circuit for {self.model.steps} steps: "
-                    f"{'; '.join(broken[:3])}. Use fewer steps"
-                )
-            if not self.device.service and not self.dry_run and (width := _active_qubits(circuit)) > MAX_SIMULATED:
-                raise UsageError(
-                    f"the circuit uses {width} qubits, and a fake device can simulate noise on {MAX_SIMULATED}. Use "
-                    f"fewer steps"
-                )
-            self._programs[initial] = program, circuit
-        return self._programs[initial]
-
-    def job_sizes(self, events: int, share: float = EXPECTED_YIELD) -> list[int]:
-        """The shots of each job, if this share of them is possible, with a margin so that one round may do."""
-        shots = math.ceil((events + 3 * math.sqrt(events * (1 - share))) / share)
-        most = min(self.settings["IBM:shotsPerJob"], self.device.max_shots or shots)
-        return [min(most, shots - done) for done in range(0, shots, most)]
-
-    def sample(self, initial: Initial, events: int, rng: np.random.Generator) -> Histories:
-        # The same command draws the same name here, and so finds the jobs that it submitted before.
-        request = f"{'-'.join(NAMES[flavour] for flavour in initial)}_{rng.integers(2**62):016x}"
-        parts: list[Histories] = []
-        found = shots = 0
-        while found < events:
-            if shots >= 100 and found < LEAST_YIELD * shots:
-                raise RunError(
-                    f"{shots - found} of {shots} shots on {self.device.name} were impossible, so no more are "
-                    f"submitted; use fewer steps"
-                )
-            sizes = self.job_sizes(
-                events - found, max(min(found / shots, EXPECTED_YIELD), LEAST_YIELD) if shots else EXPECTED_YIELD
+    def routed(self, initial: Initial) -> Routed:
+        """The circuit for the device, checked."""
+        if initial in self._routed:
+            return self._routed[initial]
+        device = self.device
+        routed = route(self.settings, initial, device.backend.target, device.name, mid_circuit=device.is_real)
+        if not record_of(routed.program.circuit):
+            raise UsageError("with these settings nothing can branch, so there is no circuit to run")
+        if not device.is_real and not self.dry_run and len(routed.physical) > MAX_SIMULATED:
+            raise UsageError(
+                f"the circuit uses {len(routed.physical)} qubits, and a fake device can simulate noise on "
+                f"{MAX_SIMULATED}. Use fewer steps"
             )
-            jobs = {f"{request}_{len(parts) + i}": (size, int(rng.integers(2**62))) for i, size in enumerate(sizes)}
-            for name, bits in self._shots(initial, jobs).items():
-                parts.append(self._possible(initial, bits, rng))
-                found, shots = found + len(parts[-1]), shots + len(bits)
-                job_id = self.ledger.entry(name)["jobId"]
-                self._usage += Usage(self.device.name, (job_id,), len(bits), len(bits) - len(parts[-1]))
-        return Histories.concatenate(parts).take(rng.permutation(found)[:events])
-
-    def _possible(self, initial: Initial, bits: np.ndarray, rng: np.random.Generator) -> Histories:
-        histories = decode(self.program(initial)[0], initial, bits, rng)
-        if not self.model.fixed_basis:
-            return histories
-        # A well-formed pattern can still be one that these couplings forbid, such as a flavour change at g12 = 0.
-        given = Flavours(
-            offsets_of(np.full(len(histories), len(initial))), np.tile(np.array(initial, np.int8), len(histories))
-        )
-        return histories.take(np.flatnonzero(log_likelihood(self.model, given, histories) > _FORBIDDEN))
-
-    def take_usage(self) -> Usage:
-        usage, self._usage = self._usage, Usage()
-        return usage
+        gates = sum(other.resources.two_qubit_gates_program for other in (routed, *self._routed.values()))
+        if (not self.dry_run or gates <= _DRY_RUN_GATES) and (
+            broken := violations(routed.circuit, device.backend.target, self.settings["IBM:shotsPerJob"])
+        ):
+            raise UsageError(
+                f"{device.name} cannot run the circuit for {self.model.steps} steps: {'; '.join(broken[:3])}"
+            )
+        return self._routed.setdefault(initial, routed)
 
     def plan(self, requests: Iterable[tuple[Initial, int]]) -> str:
-        sizes: dict[Initial, list[int]] = {}
-        for initial, events in requests:
+        orders: dict[Initial, Order] = {}
+        for (initial, events), times in Counter(requests).items():
             self.check(initial)
-            sizes.setdefault(initial, []).extend(self.job_sizes(events))
-        return plan(self.device, {initial: (self.program(initial)[1], shots) for initial, shots in sizes.items()})
+            routed, jobs, shots = orders.get(initial) or Order(self.routed(initial), 0, 0)
+            each = shots_for(events, self.device.name)
+            jobs += times * math.ceil(each / self.settings["IBM:shotsPerJob"])
+            orders[initial] = Order(routed, jobs, shots + times * each)
+        return plan(self.device, orders)
 
-    def _shots(self, initial: Initial, jobs: dict[str, tuple[int, int]]) -> dict[str, np.ndarray]:
-        """The bits of each named job, given its shots and seed. All are submitted before any is waited for."""
-        results = {name: self.ledger.shots(name) for name in jobs}
-        waiting = {name: self._job(name, initial, *jobs[name]) for name, bits in results.items() if bits is None}
-        failures = []
-        for name, job in waiting.items():
-            try:
-                results[name] = bits = self.device.collect(job)
-                self.ledger.keep_shots(name, bits)
-            except JobFailed as failure:
-                failed = [*self.ledger.entry(name).get("failedJobIds", []), job.job_id()]
-                self.ledger.note(name, jobId=None, tag=None, failedJobIds=failed)
-                failures.append(str(failure))
+    def queue(self, calls: Iterable[tuple[Initial, int]], rng: np.random.Generator) -> None:
+        for initial, events in calls if self.device.is_real else ():
+            if (request := self._request(initial, rng)).inherited:
+                return
+            self._submit(request, self._jobs(request, shots_for(events, self.device.name), first=0))
+
+    def sample(self, initial: Initial, events: int, rng: np.random.Generator) -> Histories:
+        request = self._request(initial, rng)
+        parts: list[Histories] = []
+        entry: dict[str, Any] = {}
+        found = spent = 0
+        while found < events:
+            least = least_yield(self._program(initial, entry), self.model, initial) if parts else 0.0
+            jobs = self._jobs(request, shots_for(events, self.device.name, found, spent, least), first=len(parts))
+            for job, bits in zip(jobs, self._shots(request, jobs), strict=True):
+                entry = self.ledger.entry(job.name)
+                parts.append(possible(self._program(initial, entry), self.model, initial, bits, request.rng))
+                found, spent = found + len(parts[-1]), spent + len(bits)
+                self._usage += Usage(self.device.name, (entry["jobId"],), len(bits), len(bits) - len(parts[-1]))
+        return Histories.concatenate(parts).take(request.rng.permutation(found)[:events])
+
+    def _request(self, initial: Initial, rng: np.random.Generator) -> _Request:
+        key = int(rng.integers(2**62))
+        name = f"{'-'.join(NAMES[flavour] for flavour in initial)}_{key:016x}"
+        first = self.ledger.entry(f"{name}_0")
+        inherited = bool(first) and first.get("inherited", True)
+        return _Request(initial, name, rng if inherited else np.random.default_rng(key), inherited)
+
+    def _jobs(self, request: _Request, shots: int, *, first: int) -> list[_Job]:
+        most = self.settings["IBM:shotsPerJob"]
+        if request.inherited:
+            most = min(most, getattr(self.device.backend.configuration(), "max_shots", None) or most)
+        return [
+            _Job(f"{request.name}_{first + i}", min(most, shots - done), int(request.rng.integers(2**62)))
+            for i, done in enumerate(range(0, shots, most))
+        ]
+
+    def _program(self, initial: Initial, entry: dict[str, Any]) -> Program:
+        """The circuit that a job ran. Version 0.1.0 noted no form, and ran the portable one."""
+        if "form" not in entry and self.form == "rounds":
+            return build_dynamic(self.model, initial)
+        return self.routed(initial).program
+
+    def _submit(self, request: _Request, jobs: list[_Job]) -> None:
+        """See to it that each job has its shots on disk, or is in the queue."""
+        for job in jobs:
+            if job.name in self._handles or self.ledger.has_shots(job.name):
+                continue
+            entry = self.ledger.entry(job.name)
+            handle = self.device.find(entry.get("jobId"), entry["tag"]) if entry.get("tag") else None
+            if handle is None:
+                if entry.get("jobId") and self.device.is_real:
+                    self._give_up(job, f"job {entry['jobId']} is no longer on the service")
+                # The tag is on disk first: if the reply to the submission is lost, the tag still finds the job.
+                # It stands for one form of the circuit only.
+                known = "form" in entry and not entry.get("jobId") and entry.get("tag")
+                tag = known or f"qshower-{secrets.token_hex(8)}"
+                facts = {"formatVersion": FORMAT_VERSION, "form": self.form, "inherited": request.inherited}
+                self.ledger.note(job.name, tag=tag, shots=job.shots, device=self.device.name, **facts)
+                handle = self.device.submit(self.routed(request.initial), job.shots, tag, job.seed)
+            self.ledger.note(job.name, jobId=handle.job_id())
+            self.log(f"Job {handle.job_id()} on {self.device.name}: {job.shots} shots")
+            self._handles[job.name] = handle
+
+    def _give_up(self, job: _Job, reason: str | None = None) -> None:
+        """Forget a job that will never give shots, so that it is submitted again."""
+        entry = self.ledger.entry(job.name)
+        self.ledger.note(job.name, jobId=None, tag=None, failedJobIds=[*entry.get("failedJobIds", []), entry["jobId"]])
+        if reason:
+            self.log(f"Submitting again, since {reason}")
+
+    def _shots(self, request: _Request, jobs: list[_Job]) -> list[np.ndarray]:
+        """The bits of each job. All are submitted before any is waited for, and a lost one once more."""
+        failures, missing = [], jobs
+        for last_try in (False, True):
+            self._submit(request, missing)
+            waiting, missing = [job for job in missing if job.name in self._handles], []
+            for job in waiting:
+                try:
+                    self.ledger.keep_shots(job.name, self.device.collect(self._handles.pop(job.name)))
+                except JobFailed as failure:
+                    again = isinstance(failure, JobLost) and not last_try
+                    self._give_up(job, str(failure) if again else None)
+                    missing += [job] if again else []
+                    failures += [] if again else [str(failure)]
         if failures:
             raise RunError(
                 f"{'; '.join(failures[:3])}. The other jobs' shots are kept, and the same command submits only what "
                 f"is missing"
             )
-        return {name: bits for name, bits in results.items() if bits is not None}
+        return [self.ledger.shots(job.name) for job in jobs]
 
-    def _job(self, name: str, initial: Initial, shots: int, seed: int) -> Any:
-        entry = self.ledger.entry(name)
-        job = self.device.find(entry.get("jobId"), entry["tag"]) if entry.get("tag") else None
-        if job is None:
-            # The tag is on disk first: if the reply to the submission is lost, the tag still finds the job.
-            tag = entry.get("tag") or f"qshower-{secrets.token_hex(8)}"
-            self.ledger.note(name, tag=tag, shots=shots, device=self.device.name)
-            job = self.device.submit(self.program(initial)[1], shots, tag, seed)
-        self.ledger.note(name, jobId=job.job_id())
-        self.log(f"Job {job.job_id()} on {self.device.name}: {shots} shots")
-        return job
+    def take_usage(self) -> Usage:
+        usage, self._usage = self._usage, Usage()
+        return usage
 
     def close(self) -> None:
         self.ledger.close()
-
-
-def _active_qubits(circuit: QuantumCircuit) -> int:
-    return len({qubit for instruction in circuit.data for qubit in instruction.qubits})

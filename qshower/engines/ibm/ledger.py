@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import contextlib
 import errno
 import fcntl
 import hashlib
@@ -9,17 +10,23 @@ import io
 import json
 import shutil
 import tempfile
+import weakref
+import zipfile
+import zlib
+from collections.abc import Callable
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
 from hepmc_io.errors import FileError
+from hepmc_io.streams.owners import has_ended, new_mark
 from hepmc_io.streams.sinks import write_whole
 from qshower.errors import UsageError
 from qshower.settings import Settings
 
-FORMAT_VERSION = 1
+#: From 2, a job's entry names the form of its circuit, which version 1 would misread.
+FORMAT_VERSION = 2
 
 
 class Ledger:
@@ -37,6 +44,7 @@ class Ledger:
             Path(tempfile.mkdtemp()) if home is None else Path(home, hashlib.sha256(changed.encode()).hexdigest()[:12])
         )
         self._lock: io.BufferedWriter | None = None
+        self._release: Callable[[], object] = tuple
 
     def _open(self) -> None:
         if self._lock:
@@ -53,7 +61,27 @@ class Ledger:
                 lock.close()
                 raise UsageError(f"another run is using {self.directory}; two would submit the same jobs") from None
         self._lock = lock
+        self._claim()
         write_whole(self.directory / "settings.cmnd", self.settings.card().encode())
+
+    def _claim(self) -> None:
+        """Where locks hold within one node only, a file tells a run on another that this one is going on."""
+        owner = self.directory / "owner"
+        try:
+            with contextlib.suppress(FileNotFoundError):
+                if has_ended(owner.read_text("ascii", "replace")):
+                    owner.unlink()
+            with owner.open("x") as file:
+                file.write(new_mark())
+        except OSError as error:
+            self.close()
+            if isinstance(error, FileExistsError):
+                raise UsageError(
+                    f"another run is using {self.directory}, and two would submit the same jobs; if that run has "
+                    f"ended, remove {owner}"
+                ) from None
+            raise FileError(f"cannot write {owner}: {error.strerror}") from None
+        self._release = weakref.finalize(self, owner.absolute().unlink, missing_ok=True)
 
     def entry(self, name: str) -> dict[str, Any]:
         path = self.directory / f"{name}.json"
@@ -72,12 +100,16 @@ class Ledger:
         entry = {"formatVersion": FORMAT_VERSION} | self.entry(name) | facts
         write_whole(self.directory / f"{name}.json", json.dumps(entry, indent=1).encode())
 
-    def shots(self, name: str) -> np.ndarray | None:
+    def has_shots(self, name: str) -> bool:
+        return (self.directory / f"{name}.npz").exists()
+
+    def shots(self, name: str) -> np.ndarray:
         path = self.directory / f"{name}.npz"
-        if not path.exists():
-            return None
-        with np.load(path) as stored:
-            return stored["bits"]
+        try:
+            with np.load(path) as stored:
+                return stored["bits"]
+        except (OSError, ValueError, KeyError, EOFError, zipfile.BadZipFile, zlib.error):
+            raise FileError(f"{path} is damaged; remove it, and the same command fetches its shots again") from None
 
     def keep_shots(self, name: str, bits: np.ndarray) -> None:
         buffer = io.BytesIO()
@@ -85,6 +117,7 @@ class Ledger:
         write_whole(self.directory / f"{name}.npz", buffer.getvalue())
 
     def close(self) -> None:
+        self._release()
         if self._lock:
             self._lock.close()
             self._lock = None

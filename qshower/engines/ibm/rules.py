@@ -1,6 +1,6 @@
 """Our own check of a transpiled circuit, since the client and the fake devices let illegal ones pass.
 
-The limits are those of IBM's guide "Execute dynamic circuits", but for MAX_TERMS.
+The limits are those of IBM's guides "Execute dynamic circuits" and "Job limits". None is our own.
 """
 
 from __future__ import annotations
@@ -12,28 +12,51 @@ from qiskit.circuit import ClassicalRegister, Clbit, ControlFlowOp, IfElseOp, Qu
 from qiskit.circuit.classical import expr
 from qiskit.transpiler import Target
 
+from qshower.circuits.lines import Lines
 from qshower.circuits.resources import bits_in
 
 MAX_OPERAND_BITS = 32
 MAX_SHOTS = 10_000_000
 #: A job has room for about 2,400 broadcasts of 1 bit, or 300 of 60. We take the cost as linear in between.
 _BROADCASTS = {1: 2400, 60: 300}
-#: IBM states no limit on the length of a condition. This one is ours: the bits that one may read, with repeats.
-MAX_TERMS = 2000
+MAX_INSTRUCTIONS = 26_800_000
+#: What a two-qubit gate and the rotation after it count towards a qubit's instructions: 5, and 2 for each of two sx
+#: and 1 for each of three rz.
+_PER_TURN = 12
 
 _ARITHMETIC = {expr.Binary.Op.ADD, expr.Binary.Op.SUB, expr.Binary.Op.MUL, expr.Binary.Op.DIV}
 
 
-def violations(circuit: QuantumCircuit, target: Target, shots: int, max_shots: int | None = None) -> list[str]:
+def beyond_any_job(lines: Lines) -> str | None:
+    """Why the dynamic circuit is too large for any device, if that is plain without building it."""
+    broadcasts = turns = 0
+    for m, cases in zip(range(lines.model.steps), lines.unfold(), strict=False):
+        broadcasts += len(cases) if len(cases) > 1 else 0
+        # U_e has 2^k gates on the ancilla, and U_h twice as many.
+        turns += sum(3 * 2 ** lines.count(case.pairs) for case in cases)
+        if broadcasts > _BROADCASTS[1]:
+            return f"its first {m + 1} steps already have more conditions than the {_BROADCASTS[1]} that a job may have"
+        if turns * _PER_TURN > MAX_INSTRUCTIONS:
+            return (
+                f"by step {m + 1} it has more than the {MAX_INSTRUCTIONS / 1e6:g} million instructions that one qubit "
+                "may have"
+            )
+    return None
+
+
+def violations(circuit: QuantumCircuit, target: Target, shots: int) -> list[str]:
     """Each way in which a job of this circuit breaks a rule, once."""
     if circuit.num_qubits > target.num_qubits:
         return [f"it has {circuit.num_qubits} qubits, and the device {target.num_qubits}"]
     found = list(_instructions(circuit, range(circuit.num_qubits), target, in_branch=False))
-    if shots > (limit := min(MAX_SHOTS, max_shots or MAX_SHOTS)):
-        found.append(f"a job of {shots} shots is over the limit of {limit}")
-    if (used := broadcast_load(circuit)) > 1:
-        found.append(f"its conditions need {used:.0%} of the broadcasts that a job may have")
-    return list(dict.fromkeys(found))
+    if shots > MAX_SHOTS:
+        found.append(f"a job of {shots} shots is over the limit of {MAX_SHOTS}")
+    return list(dict.fromkeys([*found, *too_many_broadcasts(circuit)]))
+
+
+def too_many_broadcasts(circuit: QuantumCircuit) -> list[str]:
+    used = broadcast_load(circuit)
+    return [f"its conditions need {used:.0%} of the broadcasts that a job may have"] if used > 1 else []
 
 
 def broadcast_load(circuit: QuantumCircuit) -> float:
@@ -45,6 +68,8 @@ def broadcast_load(circuit: QuantumCircuit) -> float:
             sent.add(frozenset((bit, version[bit]) for bit in bits_in(instruction.operation.condition)))
         elif instruction.name.startswith("measure"):
             version.update(instruction.clbits)
+        elif instruction.name == "store":
+            version.update(bits_in(instruction.operation.lvalue))
     (narrow, many), (wide, few) = _BROADCASTS.items()
     return sum(1 / many + (len(bits) - narrow) * (1 / few - 1 / many) / (wide - narrow) for bits in sent)
 
@@ -68,6 +93,9 @@ def _instructions(
                 yield from _instructions(block, qubits, target, in_branch=True)
         elif in_branch and gate.name.startswith(("measure", "reset")):
             yield f"it has a {gate.name} inside a branch"
+        elif gate.name == "store":
+            # Devices with `if` run it, though no target lists it.
+            yield from _condition(gate.rvalue)
         elif gate.name not in (*target.operation_names, "barrier"):
             yield f"the device has no instruction {gate.name}"
         elif gate.name != "barrier" and not target.instruction_supported(gate.name, qubits):
@@ -76,15 +104,10 @@ def _instructions(
 
 def _condition(condition: expr.Expr | tuple) -> Iterator[str]:
     nodes = [expr.lift(condition[0]) if isinstance(condition, tuple) else condition]
-    terms = 0
     while nodes:
         node = nodes.pop()
-        if isinstance(node, expr.Var):
-            terms += 1
-            if isinstance(node.var, ClassicalRegister) and len(node.var) > MAX_OPERAND_BITS:
-                yield f"a condition has an operand of {len(node.var)} bits, and the limit is {MAX_OPERAND_BITS}"
+        if isinstance(node, expr.Var) and isinstance(node.var, ClassicalRegister) and len(node.var) > MAX_OPERAND_BITS:
+            yield f"a condition has an operand of {len(node.var)} bits, and the limit is {MAX_OPERAND_BITS}"
         if isinstance(node, expr.Binary) and node.op in _ARITHMETIC:
             yield "a condition uses arithmetic"
         nodes += [getattr(node, name) for name in ("left", "right", "operand", "target") if hasattr(node, name)]
-    if terms > MAX_TERMS:
-        yield f"a condition has more than {MAX_TERMS} terms"

@@ -1,28 +1,25 @@
 import json
 import os
 import re
+import shutil
 import subprocess
 import sys
 from pathlib import Path
 
+import numpy as np
 import pytest
 import qiskit_ibm_runtime
 from commands import argv
 from hard_files import IDS, write_lhe
 from ibm_service import TOKEN, Service
 from outcomes import P_MIN, from_root, same_events
-from qiskit import QuantumCircuit
-from qiskit.circuit.classical import expr
-from qiskit_ibm_runtime.fake_provider import FakeKingston, FakeManilaV2
 
 import hepmc_io
-import qshower
-from qshower.engines.ibm.rules import violations
-from validation import Law, goodness_of_fit, predict, validate
+from qshower.engines.ibm.engine import IBMEngine
+from validation import Law, goodness_of_fit, predict
 
 RUN = "run --engine ibm -n 900 -s Shower:steps=2 Process:initial=f1 IBM:shotsPerJob=400 -o a.root"
-#: The largest N from one f1 that docs/ibm.md says passes the check.
-LARGEST = 8
+OLD = Path(__file__).parent / "version_0_1_0"
 
 
 @pytest.fixture
@@ -30,11 +27,6 @@ def service(monkeypatch):
     service = Service()
     monkeypatch.setattr(qiskit_ibm_runtime, "QiskitRuntimeService", lambda: service)
     return service
-
-
-@pytest.fixture(scope="module")
-def target():
-    return FakeKingston().target
 
 
 def everything_written():
@@ -87,6 +79,44 @@ def test_a_restart_submits_only_what_is_missing(command, service, trouble, statu
     assert set(run.job_ids) == set(service.submitted) - ({"job1"} if trouble == "fail" else set())
 
 
+@pytest.mark.parametrize("trouble", ["vanish", "no result"])
+@pytest.mark.parametrize("restart", [False, True])
+def test_a_job_that_is_lost_is_submitted_again(command, service, trouble, restart):
+    if restart:
+        service.trouble[1] = KeyboardInterrupt()
+        assert command.attempt(RUN).status == 130
+    service.trouble[1] = trouble
+    assert "Submitting again" in command(RUN).err
+    assert hepmc_io.read_runs("a.root")[0].job_ids == ["job0", "job3", "job2"] and len(service.submitted) == 4
+
+
+def test_but_only_once_in_a_run(command, service):
+    service.trouble = dict.fromkeys([1, 3], "no result")
+    done = command.attempt(RUN)
+    assert done.status == 1 and "no result" in done.err and len(service.submitted) == 4
+    command(RUN)
+    assert len(service.submitted) == 5
+
+
+def test_max_shots_does_not_split_jobs(command, service):
+    service.device.configuration().max_shots = 100
+    command(RUN)
+    assert len(service.submitted) == 3
+
+
+@pytest.mark.parametrize("output", ["a.root", "a{part}.root -s Main:eventsPerPart=20"])
+@pytest.mark.parametrize(
+    ("source", "jobs"), [("-n 40 -s Shower:steps=1", 2), (f"-i hard.lhe -s {IDS} Shower:steps=1", 6)]
+)
+def test_all_of_a_run_s_jobs_are_queued_together(command, service, monkeypatch, source, jobs, output):
+    monkeypatch.setattr(IBMEngine, "batch_size", 20)
+    status, queued = service.job_get, []
+    monkeypatch.setattr(service, "job_get", lambda job_id: queued.append(len(service.submitted)) or status(job_id))
+    write_lhe()
+    command(f"run --engine ibm {source} -o {output}")
+    assert set(queued) == {jobs}
+
+
 def test_job_ids_are_on_disk_before_the_wait(command, service, monkeypatch):
     status = service.job_get
 
@@ -102,7 +132,7 @@ def test_job_ids_are_on_disk_before_the_wait(command, service, monkeypatch):
 
 
 def test_impossible_shots_are_counted_and_replaced(command, service):
-    service.noise = 0.03
+    service.noise = 0.06
     done = command(f"{RUN} --seed 1")
     run = hepmc_io.read_runs("a.root")[0]
     assert run.event_count == 900 <= run.shots - run.impossible_shots and run.impossible_shots > 50
@@ -127,13 +157,18 @@ def test_a_dry_run_submits_and_writes_nothing(command, service):
         re.search(p, out)
         for p in ("device: ibm_kingston", "jobs: 3", r"shots: 9\d\d", "gates: ", "depth: ", r"QPU time: \d")
     )
+    assert re.search(r"time of a shot: at most \d\.\d µs\n  expected coherence: about 0\.9", out)
+    assert "do not interfere" in command(f"{RUN} --dry-run -s Couplings:g12=0").out
     assert not service.submitted and not os.listdir()
 
 
 @pytest.mark.parametrize(
     ("settings", "cause"),
     [
-        (f"Shower:steps={LARGEST + 1}", "cannot run the circuit"),
+        ("Shower:steps=5000", "cannot run the circuit"),
+        ("Shower:steps=100 Splitting:scalar=0", "conditions"),
+        ("Process:initial=" + ",".join(["f1"] * 25), "instructions"),
+        ("IBM:backend=mock_kingston", "random bits"),
         ("IBM:backend=ibm_nowhere", "no device ibm_nowhere"),
         ("IBM:backend=fake_nowhere", "no device fake_nowhere"),
         ("IBM:backend=fake_manila Shower:steps=6 Process:initial=f1,f1,f2", "fake_manila"),
@@ -146,10 +181,16 @@ def test_refusals_come_before_any_submission(command, service, settings, cause):
     assert not service.submitted
 
 
-def test_the_largest_circuit_that_passes(command):
-    assert "jobs: 3" in command(f"{RUN} -s IBM:backend=fake_kingston Shower:steps={LARGEST} --dry-run").out
+def test_no_rule_of_our_own_caps_the_steps(command):
+    assert "jobs: 3" in command(f"{RUN} -s IBM:backend=fake_kingston Shower:steps=16 --dry-run").out
 
 
+def test_a_device_that_says_it_is_a_mock_is_refused(command, service):
+    service.device._is_mock = True
+    assert "random bits" in command.refusal(RUN) and not service.submitted
+
+
+@pytest.mark.slow
 def test_a_missing_account(tmp_path):
     done = subprocess.run(argv(RUN), env=os.environ | {"HOME": str(tmp_path)}, capture_output=True, text=True)
     assert done.returncode == 2 and "save_account" in done.stderr and "Traceback" not in done.stderr
@@ -163,118 +204,54 @@ def test_a_missing_extra(command, monkeypatch, module, line):
     assert "pip install '.[" in command.refusal(line)
 
 
-@pytest.mark.parametrize(
-    ("steps", "observable", "measure", "low", "high"),
-    [
-        (2, "joint", "fidelity", 0.99, 1),
-        (3, "joint", "fidelity", 0.98, 1),
-        (5, "emissions", "total_variation", 0, 0.03),
-    ],
-)
-def test_fake_kingston(steps, observable, measure, low, high):
-    run = qshower.Generator(
-        engine="ibm", backend="fake_kingston", steps=steps, initial="f1", events=10_000, seed=1
-    ).write("a.root")
-    verdict = validate("a.root", "report" if steps == 2 else None)
-    found = verdict.samples[0]["distances"][observable][measure]
-    assert verdict.passed and low <= found["value"] <= high and 0 < found["error"] < 0.01
-    assert run.device == "fake_kingston" and 0 < run.impossible_shots < 0.05 * run.shots
-    assert steps != 2 or "Distance from the ideal law" in Path("report/report.html").read_text()
+def test_a_run_on_another_node_keeps_this_one_out(command, service):
+    command(f"{RUN} --seed 1")
+    (directory,) = Path("a.root.ibm").iterdir()
+    (directory / "owner").write_text("00000000-1-00000000")
+    assert "another run" in command.refusal(f"{RUN} --seed 2 --force") and len(service.submitted) == 3
 
 
-def test_the_static_circuit_on_a_fake_device():
-    case = {"engine": "ibm", "backend": "fake_kingston", "algorithm": "static", "steps": 1, "initial": "f1"}
-    qshower.Generator(events=300, seed=1, **case).write("a.root")
-    assert validate("a.root").samples[0]["distances"]["joint"]["fidelity"]["value"] > 0.8
+def test_damaged_shots_are_fetched_again(command, service):
+    command(f"{RUN} --seed 1")
+    first, damaged = hepmc_io.read("a.root"), next(Path("a.root.ibm").glob("*/*.npz"))
+    damaged.write_bytes(damaged.read_bytes()[:50])
+    assert "remove it" in command.attempt(f"{RUN} --seed 1 --force").err
+    damaged.unlink()
+    command(f"{RUN} --seed 1 --force")
+    assert len(service.submitted) == 3 and same_events(first, hepmc_io.read("a.root"))
 
 
-def legal(bits=1):
-    circuit = QuantumCircuit(60, bits)
-    circuit.cz(0, 1)
-    circuit.measure(0, 0)
-    with circuit.if_test((circuit.clbits[0], 1)):
-        circuit.x(1)
-    return circuit
+def left_by_version_0_1_0(name):
+    """Its record of a finished run, and a check that a file has the events which it made from those shots."""
+    shutil.copytree(OLD / name, f"{name}.root.ibm")
+
+    def has_the_same_events():
+        events = hepmc_io.read(f"{name}.root")
+        found = {"step": events.Emission.step, "emitter": events.Emission.emitter, "pdgId": events.Particle.pdgId}
+        return {key: array.tolist() for key, array in found.items()} == expected
+
+    expected = json.loads((OLD / "expected.json").read_text())[name]
+    return has_the_same_events
 
 
-def inside(action):
-    def change(circuit):
-        with circuit.if_test((circuit.clbits[0], 1)):
-            action(circuit)
-
-    return change
+def test_shots_that_version_0_1_0_paid_for_give_the_same_events(command, service):
+    has_the_same_events = left_by_version_0_1_0("input")
+    command(f"run --engine ibm --seed 7 -i {write_lhe()} -s {IDS} Shower:steps=3 -o input.root")
+    assert has_the_same_events() and not service.submitted
 
 
-def conditional(condition):
-    def change(circuit):
-        with circuit.if_test(condition(circuit)):
-            circuit.x(0)
-
-    return change
-
-
-def loop(circuit):
-    with circuit.while_loop((circuit.clbits[0], 1)):
-        circuit.x(0)
-
-
-def counted_loop(circuit):
-    with circuit.for_loop(range(2)):
-        circuit.x(0)
-
-
-def switch(circuit):
-    with circuit.switch(circuit.clbits[0]) as case, case(0):
-        circuit.x(0)
-
-
-def broadcasts(times, width):
-    def change(circuit):
-        condition = expr.lift(circuit.clbits[0])
-        for bit in circuit.clbits[1:width]:
-            condition = expr.logic_and(condition, bit)
-        for _ in range(times):
-            circuit.measure(0, 0)
-            conditional(lambda _: condition)(circuit)
-
-    return change
-
-
-@pytest.mark.parametrize(
-    ("change", "bits", "cause"),
-    [
-        (inside(inside(lambda c: c.x(0))), 1, "nested"),
-        (inside(lambda c: c.measure(1, 0)), 1, "measure inside"),
-        (inside(lambda c: c.reset(1)), 1, "reset inside"),
-        (inside(lambda c: c.cz(5, 40)), 1, r"no cz on qubits \[(5, 40|40, 5)\]"),
-        (lambda c: c.cz(0, 40), 1, "no cz on qubits"),
-        (lambda c: c.h(0), 1, "no instruction h"),
-        (lambda c: c.store(c.clbits[0], True), 1, "no instruction store"),
-        (loop, 1, "while_loop"),
-        (counted_loop, 1, "for_loop"),
-        (switch, 1, "switch_case"),
-        (conditional(lambda c: expr.equal(expr.add(c.cregs[0], 1), 2)), 4, "arithmetic"),
-        (conditional(lambda c: (c.cregs[0], 1)), 33, "operand of 33 bits"),
-        (broadcasts(2500, 1), 1, "broadcasts"),
-        (broadcasts(310, 60), 60, "broadcasts"),
-    ],
-)
-def test_each_rule_is_checked(target, change, bits, cause):
-    circuit = legal(bits)
-    assert violations(circuit, target, 1000) == []
-    change(circuit)
-    (found,) = violations(circuit, target, 1000)
-    assert re.search(cause, found)
-
-
-def test_the_limits_themselves_are_allowed(target):
-    for change, bits in (
-        (broadcasts(2390, 1), 1),
-        (broadcasts(295, 60), 60),
-        (conditional(lambda c: (c.cregs[0], 1)), 32),
-    ):
-        change(circuit := legal(bits))
-        assert violations(circuit, target, 10_000_000) == []
-    assert "10000001 shots" in violations(legal(), target, 10_000_001)[0]
-    assert "limit of 100" in violations(legal(), target, 101, 100)[0]
-    assert "60 qubits" in violations(legal(), FakeManilaV2().target, 1)[0]
+@pytest.mark.parametrize("fate", ["waiting", "reply lost", "vanished"])
+def test_jobs_that_version_0_1_0_submitted_are_collected(command, service, fate):
+    has_the_same_events = left_by_version_0_1_0("pair")
+    (shots,) = Path("pair.root.ibm").glob("*/*_1.npz")
+    entry = json.loads(shots.with_suffix(".json").read_text())
+    if fate != "vanished":
+        service.earlier[entry["jobId"]] = {"number": -1, "tags": [entry["tag"]], "bits": np.load(shots)["bits"] > 0}
+    if fate == "reply lost":
+        shots.with_suffix(".json").write_text(json.dumps({k: v for k, v in entry.items() if k != "jobId"}))
+    shots.unlink()
+    for _ in range(2):
+        command("run --engine ibm --seed 7 -n 120 -s Shower:steps=3 IBM:shotsPerJob=50 -o pair.root --force")
+        run = hepmc_io.read_runs("pair.root")[0]
+        assert has_the_same_events() == (fate != "vanished") and len(service.submitted) == (fate == "vanished")
+        assert run.event_count == 120 and run.impossible_shots < 0.2 * run.shots

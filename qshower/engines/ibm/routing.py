@@ -1,0 +1,174 @@
+"""The circuit as it runs on one device, and what it costs there."""
+
+from __future__ import annotations
+
+import math
+from functools import cached_property
+from typing import Protocol
+
+from qiskit import QuantumCircuit
+from qiskit.circuit import CircuitInstruction, Instruction, QuantumRegister, Qubit
+from qiskit.transpiler import PassManager, Target, TranspilerError, generate_preset_pass_manager
+from qiskit.transpiler.passes import Optimize1qGatesDecomposition
+
+from qshower.circuits import Program, build_static
+from qshower.circuits.decoupling import decoupled
+from qshower.circuits.lines import Lines
+from qshower.circuits.resources import Resources, count_resources
+from qshower.circuits.rounds import ASK, HOLD, build_rounds
+from qshower.circuits.timing import CONDITION, Costs, duration
+from qshower.engines.ibm.exposure import exposure_of
+from qshower.engines.ibm.layout import Calibration, best_layout
+from qshower.engines.ibm.rules import beyond_any_job, too_many_broadcasts
+from qshower.errors import UsageError
+from qshower.model.couplings import Model
+from qshower.model.flavours import Initial
+from qshower.settings import Settings
+
+
+class Routed(Protocol):
+    program: Program
+    #: The device's qubits that it uses.
+    physical: list[int]
+
+    @property
+    def circuit(self) -> QuantumCircuit:
+        """In the device's instructions, on its qubits."""
+
+    @property
+    def sketch(self) -> QuantumCircuit:
+        """For drawing, with the device's qubits named."""
+
+    @property
+    def resources(self) -> Resources: ...
+
+    @property
+    def seconds(self) -> float:
+        """The longest shot."""
+
+    @property
+    def depth(self) -> int: ...
+
+    @property
+    def coherence(self) -> float | None:
+        """An estimate, or None if the flavours do not interfere."""
+
+
+def route(settings: Settings, initial: Initial, target: Target, name: str, *, mid_circuit: bool) -> Routed:
+    """`mid_circuit` allows the device's faster measurement and reset, which simulators do not know."""
+    model = settings.model()
+    if settings["Circuit:algorithm"] == "static":
+        return RoutedStatic(model, initial, target, name)
+    lines = Lines(model, initial)
+    if not (reason := beyond_any_job(lines)):
+        routed = RoutedRounds(lines, target, name, decoupling=settings["IBM:decoupling"], mid_circuit=mid_circuit)
+        if not (reason := "".join(too_many_broadcasts(routed.program.circuit))):
+            return routed
+    raise UsageError(f"{name} cannot run the circuit for {model.steps} steps: {reason}. Use fewer steps or particles")
+
+
+class RoutedRounds:
+    """The dynamic circuit. Its costs are known without translating it, which takes long for a large one."""
+
+    def __init__(self, lines: Lines, target: Target, name: str, *, decoupling: bool, mid_circuit: bool) -> None:
+        self.target, self.calibration, self.exposure = target, Calibration(target), exposure_of(lines)
+        if not (layout := best_layout(lines, self.exposure, self.calibration)):
+            needed = 2 + sum(lines.members)
+            raise UsageError(f"the circuit does not fit {name}: it needs {needed} connected qubits; use fewer steps")
+        self.physical, self._loss = layout.physical, layout.loss
+
+        def faster(instruction: str) -> Instruction | None:
+            ancillas = [(self.physical[qubit],) for qubit in (ASK, HOLD)]
+            offered = mid_circuit and all(target.instruction_supported(instruction, qubit) for qubit in ancillas)
+            return target.operation_from_name(instruction) if offered else None
+
+        self.program: Program = build_rounds(lines, layout.tree, measure=faster("measure_2"), reset=faster("reset_2"))
+        if self.program.circuit.count_ops().get("if_else") and "if_else" not in target.operation_names:
+            raise UsageError(f"{name} does not run dynamic circuits")
+        self._place: dict[Qubit, int] = dict(zip(self.program.circuit.qubits, self.physical, strict=True))
+        if decoupling:
+            self.program.circuit = decoupled(self.program.circuit, self._native_seconds, target)
+
+    def _native_seconds(self, instruction: CircuitInstruction) -> float:
+        if instruction.name == "delay":
+            return instruction.params[0] * self.target.dt
+        return duration(self.target, instruction.name, [self._place[qubit] for qubit in instruction.qubits])
+
+    @cached_property
+    def circuit(self) -> QuantumCircuit:
+        stages = generate_preset_pass_manager(
+            0, target=self.target, initial_layout=self.physical, routing_method="none"
+        )
+        stages.optimization = PassManager([Optimize1qGatesDecomposition(target=self.target)])
+        return stages.run(self.program.circuit)
+
+    @property
+    def sketch(self) -> QuantumCircuit:
+        circuit = self.program.circuit
+        roles = [f"{r.name}{i if len(r) > 1 else ''}" for r in circuit.qregs for i in range(len(r))]
+        wires = (QuantumRegister(1, f"{role} on q{q}") for role, q in zip(roles, self.physical, strict=True))
+        return QuantumCircuit(*wires, *circuit.cregs).compose(circuit)
+
+    @cached_property
+    def resources(self) -> Resources:
+        return count_resources(self.program.circuit)
+
+    @cached_property
+    def seconds(self) -> float:
+        def coupling(a: Qubit, b: Qubit) -> float:
+            return self.calibration.neighbours[self._place[a]][self._place[b]][1]
+
+        rotation = 2 * max(duration(self.target, "sx", [qubit]) for qubit in self.physical)
+        return Costs(CONDITION, rotation, coupling, self._native_seconds).longest_shot(self.program.circuit)
+
+    @property
+    def depth(self) -> int:
+        # A rotation is at most rz, sx, rz, sx, rz.
+        return round(Costs(1, 5, lambda *_: 1, lambda _: 1).longest_shot(self.program.circuit))
+
+    @property
+    def coherence(self) -> float | None:
+        return math.exp(-self._loss) if self.exposure.interferes else None
+
+
+class RoutedStatic:
+    """The static circuit, which is left to Qiskit's transpiler."""
+
+    def __init__(self, model: Model, initial: Initial, target: Target, name: str) -> None:
+        self.target, self.lines = target, Lines(model, initial)
+        self.program: Program = build_static(model, initial)
+        # Beyond the smallest circuits, the higher levels take minutes and leave nothing but noise all the same.
+        level = 3 if model.steps + len(initial) <= 3 else 1
+        try:
+            self.circuit = generate_preset_pass_manager(level, target=target, seed_transpiler=1).run(
+                self.program.circuit
+            )
+        except TranspilerError as error:
+            raise UsageError(f"the circuit does not fit {name}: {error.message}") from None
+        self.sketch = self.circuit
+        used = {qubit for instruction in self.circuit.data for qubit in instruction.qubits}
+        self.physical = sorted(self.circuit.find_bit(qubit).index for qubit in used)
+
+    @property
+    def resources(self) -> Resources:
+        gates = self.circuit.num_nonlocal_gates()
+        return Resources(len(self.physical), gates, gates, self.circuit.num_clbits, 0)
+
+    @property
+    def seconds(self) -> float:
+        return self.circuit.estimate_duration(self.target)
+
+    @property
+    def depth(self) -> int:
+        return self.circuit.depth()
+
+    @property
+    def coherence(self) -> float | None:
+        """Roughly the chance that a shot has no error at all."""
+        if not exposure_of(self.lines).interferes:
+            return None
+        device, index = Calibration(self.target), {qubit: i for i, qubit in enumerate(self.circuit.qubits)}
+        pairs = ([index[qubit] for qubit in i.qubits] for i in self.circuit.data if len(i.qubits) == 2)
+        loss = sum(device.neighbours.get(a, {}).get(b, [1])[0] for a, b in pairs)
+        loss += sum(device.readout[index[i.qubits[0]]] for i in self.circuit.data if i.name == "measure")
+        return math.exp(-loss - self.seconds * len(self.lines.initial) * max(1 / device.t2[q] for q in self.physical))

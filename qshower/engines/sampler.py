@@ -1,0 +1,186 @@
+"""For Qiskit users: the circuit, events from its shots, and an engine that runs it on a sampler of their own."""
+
+from __future__ import annotations
+
+import math
+from typing import Any
+
+import numpy as np
+from qiskit import QuantumCircuit, transpile
+from qiskit.primitives import BaseSamplerV2, BitArray
+from qiskit.providers import BackendV2
+from qiskit.transpiler import TranspilerError
+
+from qshower.circuits import Program, build
+from qshower.circuits.export import portable
+from qshower.circuits.lines import Lines
+from qshower.circuits.record import record_of
+from qshower.circuits.rounds import Tree, build_rounds
+from qshower.engines import PaperEngine, Usage
+from qshower.engines.ibm.routing import route
+from qshower.engines.ibm.rules import beyond_any_job
+from qshower.engines.limits import check_circuit
+from qshower.engines.shots import possible, shots_for
+from qshower.errors import RunError, UsageError, warn
+from qshower.model.flavours import Initial
+from qshower.model.histories import Histories
+from qshower.settings import Settings
+
+#: The fewest shots asked for at a time: enough to tell whether a sampler repeats itself.
+_FEWEST = 200
+
+
+def circuit_for(settings: Settings) -> QuantumCircuit:
+    model, algorithm, initial = settings.model(), settings["Circuit:algorithm"], settings["Process:initial"]
+    check_circuit(model, algorithm, initial, engine="export")
+    return portable(model, algorithm, initial)[1]
+
+
+def _rows(bit_array: BitArray) -> np.ndarray:
+    rows = bit_array.to_bool_array(order="little").astype(np.uint8)
+    return rows.reshape(math.prod(rows.shape[:-1]), bit_array.num_bits)
+
+
+class Shots(PaperEngine):
+    """Shots that the user has taken, as an engine that hands out their histories in order."""
+
+    batch_size = 10_000
+    noisy, shareable, finite = True, False, True
+
+    def __init__(self, settings: Settings, bit_array: BitArray) -> None:
+        if not isinstance(bit_array, BitArray):
+            raise UsageError(
+                f"decode takes the BitArray of the register `record`, as in result[0].data.record, not "
+                f"{type(bit_array).__name__}"
+            )
+        bits, initial = _rows(bit_array), settings["Process:initial"]
+        program = _program_of_width(settings, bit_array.num_bits)
+        rng = np.random.default_rng(settings["Random:seed"])
+        self._histories, self._used = possible(program, settings.model(), initial, bits, rng), 0
+        self._usage = Usage("decoded shots", (), len(bits), len(bits) - len(self))
+        if len(self) < len(bits):
+            warn(f"{len(bits) - len(self)} of {len(bits)} shots are impossible without noise, and are left out")
+
+    def __len__(self) -> int:
+        return len(self._histories)
+
+    def sample(self, initial: Initial, events: int, rng: np.random.Generator) -> Histories:
+        self._used += events
+        return self._histories.take(np.arange(self._used - events, self._used))
+
+    def take_usage(self) -> Usage:
+        usage, self._usage = self._usage, Usage()
+        return usage
+
+
+def _program_of_width(settings: Settings, width: int) -> Program:
+    """The circuit whose record has this many bits: the portable one, or that for a device."""
+    model, algorithm, initial = settings.model(), settings["Circuit:algorithm"], settings["Process:initial"]
+    check_circuit(model, algorithm, initial, engine="export")
+    program, lines = build(algorithm, model, initial), Lines(model, initial)
+    if (expected := len(record_of(program.circuit))) == width:
+        return program
+    if algorithm == "dynamic" and not beyond_any_job(lines):
+        program = build_rounds(lines, Tree.star(lines))
+        if len(record_of(program.circuit)) == width:
+            return program
+    raise UsageError(
+        f"these shots have {width} bits, and the register `record` has {expected} for these settings; decode them "
+        "with the settings that made the circuit"
+    )
+
+
+class SamplerEngine(PaperEngine):
+    batch_size = 100_000
+    noisy, shareable = True, False
+
+    def __init__(self, settings: Settings, sampler: BaseSamplerV2) -> None:
+        if not isinstance(sampler, BaseSamplerV2):
+            raise UsageError(
+                f"sampler takes an instance of Qiskit's BaseSamplerV2, such as qiskit_aer.primitives.SamplerV2(), not "
+                f"{sampler.__name__ if isinstance(sampler, type) else type(sampler).__name__}"
+            )
+        self.settings, self.model, self.sampler = settings, settings.model(), sampler
+        if (engine := settings["Shower:engine"]) not in ("aer", "ibm"):
+            raise UsageError(f"a sampler runs the circuit, and the engine {engine} has none; give one or the other")
+        self.backend = _backend_of(sampler)
+        self.name = type(sampler).__name__ + (f" on {self.backend.name}" if self.backend else "")
+        self._programs: dict[Initial, tuple[Program, QuantumCircuit]] = {}
+        #: A sampler with a fixed seed gives the same shots each time it is asked. These are the ones already used.
+        self._seen: dict[Initial, np.ndarray] = {}
+        self._repeats = isinstance(getattr(sampler, "seed", None), int)
+        self._usage = Usage()
+
+    def check(self, initial: Initial) -> None:
+        check_circuit(self.model, self.settings["Circuit:algorithm"], initial, engine="export")
+        if initial and initial not in self._programs:
+            self._programs[initial] = self._prepared(initial)
+
+    def _prepared(self, initial: Initial) -> tuple[Program, QuantumCircuit]:
+        """The circuit in the gates of the sampler's backend, and laid out for it if its qubits have neighbours."""
+        target = self.backend.target if self.backend else None
+        if target and target.build_coupling_map():
+            routed = route(self.settings, initial, target, self.backend.name, mid_circuit=False)
+            return routed.program, routed.circuit
+        program, circuit = portable(self.model, self.settings["Circuit:algorithm"], initial)
+        try:
+            return program, transpile(circuit, target=target, optimization_level=0) if target else circuit
+        except TranspilerError as error:
+            raise UsageError(f"{self.name} cannot run the circuit: {error.message}") from None
+
+    def sample(self, initial: Initial, events: int, rng: np.random.Generator) -> Histories:
+        self.check(initial)
+        parts: list[Histories] = []
+        found = spent = 0
+        while found < events:
+            wanted = shots_for(events, self.name, found, spent)
+            # Shots that are repeated cost time too, so such a sampler's yield is first learnt from a few.
+            bits = self._fresh_shots(initial, min(wanted, 2000) if self._repeats and not spent else wanted)
+            parts.append(possible(self._programs[initial][0], self.model, initial, bits, rng))
+            found, spent = found + len(parts[-1]), spent + len(bits)
+        self._usage += Usage(self.name, (), spent, spent - found)
+        return Histories.concatenate(parts).take(rng.permutation(found)[:events])
+
+    def _fresh_shots(self, initial: Initial, shots: int) -> np.ndarray:
+        """Shots that no earlier call has given. There may be more than were asked for, or fewer."""
+        seen = self._seen.get(initial, np.empty((0, 0)))
+        bits = self._run(initial, max(shots, _FEWEST) + len(seen) * self._repeats)
+        both = min(len(seen), len(bits))
+        repeated = bool(both) and np.array_equal(seen[:both], bits[:both])
+        if both and self._repeats and not repeated:
+            raise RunError(
+                f"{self.name} has a fixed seed, but gives its shots in no fixed order, so some might be used twice; "
+                "give it no seed"
+            )
+        # Shots that are nearly all alike may agree by chance, and show nothing.
+        self._repeats |= repeated and np.unique(bits[:both], axis=0, return_counts=True)[1].max() < 0.8 * both
+        self._seen[initial] = seen if self._repeats and len(seen) > len(bits) else bits
+        return bits[len(seen) :] if self._repeats else bits
+
+    def _run(self, initial: Initial, shots: int) -> np.ndarray:
+        circuit = self._programs[initial][1]
+        if not record_of(circuit):
+            return np.zeros((shots, 0), np.uint8)
+        try:
+            job = self.sampler.run([circuit], shots=shots)
+            bits = _rows(job.result()[0].data.record)
+        except Exception as error:
+            # The sampler's own words may hold a provider's credentials, so they stay in the exception's cause.
+            raise RunError(f"{self.name} failed to run the circuit ({type(error).__name__})") from error
+        if len(bits) != shots:
+            raise RunError(f"{self.name} gave {len(bits)} shots, where {shots} were asked for")
+        self._usage += Usage(self.name, (str(job.job_id()),))
+        return bits
+
+    def take_usage(self) -> Usage:
+        usage, self._usage = self._usage, Usage()
+        return usage
+
+
+def _backend_of(sampler: BaseSamplerV2) -> Any:
+    """The interface names no backend. Samplers have it as a property or a method, or, in Aer, as `_backend`."""
+    for name in ("backend", "_backend"):
+        found = getattr(sampler, name, None)
+        if isinstance(backend := found() if callable(found) else found, BackendV2):
+            return backend
+    return None

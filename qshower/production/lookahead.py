@@ -1,0 +1,44 @@
+"""Putting all of a run's jobs in a device's queue before waiting for the first."""
+
+from __future__ import annotations
+
+import pickle
+import tempfile
+from collections.abc import Iterable, Iterator
+
+import numpy as np
+
+from qshower.production.job import Job, Task
+from qshower.shower.models import group_by_state
+
+
+def queued(job: Job, tasks: Iterable[Task]) -> Iterator[Task]:
+    """The same tasks. An engine that queues is first told of every call of `sample` that they will make."""
+    if not job.pipeline.engine.queues:
+        yield from tasks
+        return
+    # The input may be a pipe, and larger than memory.
+    with tempfile.TemporaryFile() as spool:
+        count = 0
+        for task in tasks:
+            pickle.dump(task, spool)
+            count += 1
+
+        def again() -> Iterator[Task]:
+            spool.seek(0)
+            return (pickle.load(spool) for _ in range(count))
+
+        # A mistake anywhere in the input then comes to light before anything has been paid for.
+        for task in again() if job.parser else ():
+            for state, _ in _calls(job, task)[0]:
+                job.pipeline.engine.check(state)
+        for task in again():
+            job.pipeline.engine.queue(*_calls(job, task))  # type: ignore[attr-defined, unused-ignore]
+        yield from again()
+
+
+def _calls(job: Job, task: Task) -> tuple[list[tuple[tuple[int, ...], int]], np.random.Generator]:
+    """Each initial state of a batch with its number of events, and the random numbers as the engine will find them."""
+    rng = np.random.default_rng(np.random.SeedSequence(job.run.seed, spawn_key=(task.first,)))
+    initial = job.pipeline.initial_states(job.hard_events(task, rng, full=False))[1]
+    return [(state, len(events)) for state, events in group_by_state(initial).items() if state], rng
