@@ -153,7 +153,7 @@ class Generator:
                     batch, tally = next(batches, (None, None))
                 if batch is None or tally is None:
                     return
-                maker = GenEventMaker(batch, runner.job.run)
+                maker = GenEventMaker(batch, runner.job.run, handed_out.made.sums)
                 yield from (Event(maker, i) for i in handed_out.each(batch, tally))
 
     def next(self) -> bool:

@@ -13,9 +13,12 @@ from qshower.settings import Settings
 
 def main(paths: list[str], arguments: argparse.Namespace) -> int:
     first, *others = read_runs(paths[0])
+    if not first.card:
+        print("! These events are another program's, which qshower converted but did not shower: there is no card.")
     if others:
         total = sum(run.event_count for run in (first, *others))
-        print(f"! This file merges {len(others) + 1} runs, with {total} events. The card makes the first.")
+        card = " The card makes the first." if first.card else ""
+        print(f"! This file merges {len(others) + 1} runs, with {total} events.{card}")
     print(_comments(_facts(first)) + first.card, end="")
     for number, run in enumerate(others, 2):
         settings = Settings(run.card)
@@ -38,12 +41,14 @@ def _facts(run: Run) -> list[str]:
     ]
     if len(run.weight_names) > 1:
         facts.append(f"Weights: {', '.join(run.weight_names)}")
-    if run.model != "paper":
+    if run.card and (run.model != "paper" or run.input_name):
         masses = ", ".join(f"{name_of(int(code))} {mass:g}" for code, mass in run.shower_particles)
-        facts.append(f"The {run.model} model, with masses in GeV of {masses}")
+        facts.append(f"Model {run.model}, with masses in GeV: {masses}")
     if run.decays:
         facts.append(f"Decayed: {', '.join(decay_facts(run))}")
-    if run.input_name:
+    if run.input_name and not run.card:
+        facts.append(f"Converted from {run.input_name}")
+    elif run.input_name:
         facts.append(f"Hard events came from a file; give it again with -i {run.input_name}")
     if run.device:
         facts.append(f"Device {run.device}, {run.shots} shots, {run.impossible_shots} of them impossible")

@@ -75,6 +75,8 @@ class Runner:
                     "scheduler"
                 )
             self.job = self.source.job(settings.resolved(engine.unfinished_seed()), formats, engine)
+            for caution in self.job.cautions(parted=self.parted):
+                warn(caution)
             if self.parted and not dry_run:
                 self.manifest = Manifest(self.paths)
                 seed = self.manifest.claim(settings, self._input_identity(), force=force)

@@ -33,7 +33,7 @@ def listed(event, capsys):
     ]
 
 
-@pytest.mark.parametrize("case", ["pair", "gun", "input", pytest.param("decays", marks=pytest.mark.xfail)])
+@pytest.mark.parametrize("case", ["pair", "gun", "input", "decays"])
 def test_the_listing_is_the_tree_that_pyhepmc_finds(capsys, case):
     settings = {"gun": {"initial": "f1"}, "input": {"id_f1": 11, "id_f2": 13}, "decays": DARK}.get(case, {})
     generator = qshower.Generator(engine="exact", events=6, seed=1, **settings)
@@ -64,7 +64,6 @@ def test_a_particle_knows_its_id_name_and_charge(codes, expected):
     assert (particle + particles[1]).energy == pytest.approx(particle.energy + particles[1].energy)
 
 
-@pytest.mark.xfail
 def test_dark_events_have_their_scales_and_decays(capsys):
     generator = qshower.Generator(events=20, seed=1, **DARK)
     arrays = generator.generate()

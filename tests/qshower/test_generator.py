@@ -221,7 +221,6 @@ def test_so_does_the_plugin_s(capsys):
     assert (rows["events"], rows["sum of weights"]) == ("2", "-1")
 
 
-@pytest.mark.xfail
 def test_an_array_carries_its_finished_run():
     events = qshower.generate(7, engine="exact")
     (run,) = hepmc_io.runs_of(events)
@@ -263,3 +262,30 @@ def test_cautions_come_once_and_before_any_work(monkeypatch, start):
     generator.set()
     with warnings.catch_warnings(action="error"), pytest.raises(qshower.QShowerWarning):
         getattr(generator, start)(*arguments)
+
+
+def massive(event, code, mass):
+    for particle in event.particles[:]:
+        if particle.status == 1:
+            sign = 1 if particle.pid > 0 else -1
+            particle.pid, particle.generated_mass = sign * code, mass
+            particle.momentum = pyhepmc.FourVector(sign * np.sqrt(50**2 - mass**2), 0, 0, 50)
+    return event
+
+
+def test_the_plugin_runs_the_dark_shower_with_the_masses_of_its_first_events():
+    generator = qshower.Generator(model="dark", mass_phi=0.4, decay_phi="1 13 -13", ctau_phi=1, seed=1)
+    showered = generator.shower([massive(hard_event(number), 4900101, 0.5) for number in range(30)])
+    finals = [[p for p in event.particles if p.status == 1] for event in showered]
+    assert [sum(p.momentum.e for p in final) for final in finals] == pytest.approx([100] * 30)
+    assert {p.generated_mass for final in finals for p in final if p.abs_pid == 4900101} == {0.5}
+    muons = [p for final in finals for p in final if p.abs_pid == 13]
+    assert muons and all(p.parents[0].pid == 4900022 and p.production_vertex.position.t > 0 for p in muons)
+    with pytest.warns(qshower.QShowerWarning, match="f2 has a mass of 2 GeV"):
+        generator.shower(massive(hard_event(31), 4900102, 2))
+
+
+def test_the_plugin_warns_of_events_that_are_showered_already():
+    generator = qshower.Generator(engine="exact", steps=2)
+    with pytest.warns(qshower.QShowerWarning, match="showered"):
+        qshower.Generator(engine="exact", steps=2).shower(generator.shower(hard_event(1)))

@@ -5,6 +5,7 @@ from pathlib import Path
 import awkward as ak
 import numpy as np
 import pytest
+from hard_files import write_lhe
 from outcomes import P_MIN, same_events
 from scipy import stats
 
@@ -70,6 +71,22 @@ def test_info_is_a_card_that_makes_the_file_again(command, name):
     Path("again.cmnd").write_text(command(f"info {name}").out)
     command("run again.cmnd -o b.root")
     assert same_events(hepmc_io.read(name), hepmc_io.read("b.root"))
+
+
+def test_a_dark_run_with_decays_is_reported_and_made_again(command):
+    done = command("run -n 20 -s model=dark mass_phi=0.4 'Decay:phi=1 11 -11' ctau_phi=2 -o a.hepmc3")
+    assert all(text in done.err for text in ("engine exact", "Shower:model = dark", "gamma_D with c tau = 2 mm"))
+    card = command("info a.hepmc3").out
+    assert "gamma_D 0.4" in card and "Decayed: gamma_D" in card
+    Path("again.cmnd").write_text(card)
+    assert command("run -q again.cmnd -o b.hepmc3").err == ""
+    assert Path("a.hepmc3").read_bytes() == Path("b.hepmc3").read_bytes()
+
+
+def test_info_says_that_a_converted_file_has_no_card(command):
+    command(f"convert {write_lhe()} -o a.hepmc3")
+    lines = command("info a.hepmc3").out.splitlines()
+    assert "there is no card" in lines[0] and all(line.startswith("!") for line in lines)
 
 
 def test_settings_prints_a_valid_card_of_every_default(command):

@@ -1,5 +1,6 @@
 """Many workers, parts, and runs that are killed."""
 
+import contextlib
 import json
 import os
 import signal
@@ -12,7 +13,8 @@ from pathlib import Path
 import awkward as ak
 import psutil
 import pytest
-from commands import start, wait_for
+from commands import start as start_command
+from commands import wait_for
 from distributed import Client, LocalCluster
 from hard_files import IDS, write_lhe
 from outcomes import same_events
@@ -43,6 +45,23 @@ def client(tmp_path_factory):
         yield client
 
 
+@pytest.fixture
+def start():
+    """Starts commands, none of which outlives the test. Workers end with their parent."""
+    with contextlib.ExitStack() as stack:
+
+        def started(line, **options):
+            process = stack.enter_context(start_command(line, **options))
+            stack.callback(process.kill)
+            return process
+
+        yield started
+
+
+def slow(*values):
+    return pytest.param(*values, marks=pytest.mark.slow)
+
+
 def parts(pattern, count):
     return ak.concatenate([hepmc_io.read(pattern.format(part=k)) for k in range(count)])
 
@@ -68,11 +87,12 @@ def workers_of(process):
 @pytest.mark.parametrize(
     "options",
     [
-        "--engine aer -s Shower:steps=3",
-        "--engine markov",
-        "-s Shower:steps=continuum 'Weights:variations=up g12=1.1'",
+        slow("--engine aer -s Shower:steps=3"),
+        slow("--engine markov"),
+        slow("-s Shower:steps=continuum 'Weights:variations=up g12=1.1'"),
+        slow("-s Shower:model=dark Mass:phi=0.4 'Decay:phi=1 11 -11' CTau:phi=1"),
         f"-i hard.lhe -s {IDS} Main:eventsPerPart=70",
-        f"-i hard.lhe --engine aer -s {IDS} Main:eventsPerPart=70 Shower:steps=2",
+        slow(f"-i hard.lhe --engine aer -s {IDS} Main:eventsPerPart=70 Shower:steps=2"),
     ],
 )
 def test_any_workers_give_the_same_files(command, client, options):
@@ -84,6 +104,7 @@ def test_any_workers_give_the_same_files(command, client, options):
         assert same_events(hepmc_io.read(f"{name}.root"), hepmc_io.read("a.root"))
 
 
+@pytest.mark.slow
 def test_a_client_in_python(client):
     case = {"engine": "exact", "seed": 1, "eventsPerPart": 100, "g12": lambda theta: 1.0}
     expected = qshower.generate(450, **case)
@@ -129,9 +150,10 @@ def test_a_worker_s_warnings_and_news_reach_the_caller(client, where):
         assert wait_for(lambda: heard) == [7]
 
 
-def test_parts_are_the_single_file_cut_up(command):
+@pytest.mark.parametrize("workers", [1, slow(2)])
+def test_parts_are_the_single_file_cut_up(command, workers):
     command(f"{SMALL} -o whole.root")
-    command(f"{SMALL} -j 2 -o out/e-{{part:03d}}.root out/e-{{part:03d}}.hepmc3")
+    command(f"{SMALL} -j {workers} -o out/e-{{part:03d}}.root out/e-{{part:03d}}.hepmc3")
     for pattern in "out/e-{part:03d}.root", "out/e-{part:03d}.hepmc3":
         assert same_events(parts(pattern, 6), hepmc_io.read("whole.root"))
     manifest = json.loads(Path("out/e-manifest.root.json").read_text())
@@ -161,7 +183,8 @@ def test_a_second_run_makes_only_what_is_missing(command, source):
     assert sorted(path.name for path in Path().glob("e-?.root")) == ["e-0.root", "e-1.root"]
 
 
-def test_a_job_array_shares_one_drawn_seed(command):
+@pytest.mark.slow
+def test_a_job_array_shares_one_drawn_seed(start, command):
     line = "run -q --engine exact -n 600 -s Main:eventsPerPart=200 -o e-{part}.root"
     jobs = [start(f"{line} --part {k}") for k in (2, 0, 1)]
     assert [(job.communicate()[1], job.returncode) for job in jobs] == [(b"", 0)] * 3
@@ -183,9 +206,10 @@ def test_someone_else_s_file_among_the_parts_is_left_alone(command):
 
 
 @pytest.mark.parametrize(
-    ("number", "workers"), [(signal.SIGINT, 1), (signal.SIGTERM, 1), (signal.SIGINT, 2), (signal.SIGTERM, 2)]
+    ("number", "workers"),
+    [(signal.SIGINT, 1), slow(signal.SIGTERM, 1), slow(signal.SIGINT, 2), slow(signal.SIGTERM, 2)],
 )
-def test_a_signal_closes_valid_files(command, number, workers):
+def test_a_signal_closes_valid_files(start, command, number, workers):
     process = start(f"{ENDLESS} -j {workers} -o a.root a.hepmc3.zst", start_new_session=True)
     wait_for(written, process)
     os.killpg(process.pid, number)
@@ -197,7 +221,8 @@ def test_a_signal_closes_valid_files(command, number, workers):
     assert sorted(os.listdir()) == ["a.hepmc3.zst", "a.root"]
 
 
-def test_a_signal_ends_the_wait_for_a_fifo_s_reader():
+@pytest.mark.slow
+def test_a_signal_ends_the_wait_for_a_fifo_s_reader(start):
     os.mkfifo("pipe")
     process = start(f"{ENDLESS} -o a.root pipe")
     wait_for(lambda: any(unfinished_sizes()), process)
@@ -207,7 +232,8 @@ def test_a_signal_ends_the_wait_for_a_fifo_s_reader():
 
 
 @pytest.mark.parametrize("output", ["a.root", "e-{part}.root"])
-def test_a_signal_does_not_wait_for_a_long_circuit_and_leaves_no_empty_file(output):
+@pytest.mark.slow
+def test_a_signal_does_not_wait_for_a_long_circuit_and_leaves_no_empty_file(start, output):
     process = start(f"run -n 1e6 -s Shower:steps=40 -o {output}")
     wait_for(lambda: workers_of(process), process)
     process.terminate()
@@ -231,15 +257,16 @@ def test_an_interrupt_before_the_first_event_leaves_all_as_it_was(monkeypatch, o
     assert os.listdir() == ["a.root"] and Path("a.root").read_text() == "old"
 
 
-@pytest.mark.parametrize("workers", [1, 2])
-def test_a_closed_pipe_ends_the_run_quietly(workers):
+@pytest.mark.parametrize("workers", [1, slow(2)])
+def test_a_closed_pipe_ends_the_run_quietly(start, workers):
     process = start(f"{ENDLESS} -q -j {workers} -o -", stdout=subprocess.PIPE)
     assert process.stdout.read(1000).startswith(b"HepMC::")
     process.stdout.close()
     assert (process.stderr.read(), process.wait(120)) == (b"", 0)
 
 
-def test_a_killed_run_leaves_no_file_and_no_worker(command):
+@pytest.mark.slow
+def test_a_killed_run_leaves_no_file_and_no_worker(start, command):
     process = start(f"{ENDLESS} -j 2 -o a.root a.hepmc3")
     wait_for(written, process)
     workers = workers_of(process)
@@ -253,7 +280,8 @@ def test_a_killed_run_leaves_no_file_and_no_worker(command):
 
 
 @pytest.mark.parametrize("number", [signal.SIGKILL, signal.SIGTERM])
-def test_a_killed_run_in_parts_is_finished_by_the_same_command(command, number):
+@pytest.mark.slow
+def test_a_killed_run_in_parts_is_finished_by_the_same_command(start, command, number):
     line = f"{LONG} -j 2 -o e-{{part}}.root e-{{part}}.hepmc3"
     process = start(line, start_new_session=True)
     wait_for(Path("e-1.hepmc3").exists, process)
@@ -269,7 +297,8 @@ def test_a_killed_run_in_parts_is_finished_by_the_same_command(command, number):
 
 
 @pytest.mark.parametrize("where", ["local", "dask"])
-def test_a_killed_worker_leaves_no_gap(command, client, where):
+@pytest.mark.slow
+def test_a_killed_worker_leaves_no_gap(start, command, client, where):
     how = "-j 2" if where == "local" else f"--scheduler {client.scheduler.address}"
     process = start(f"{LONG} {how} -o a.root a.hepmc3")
     wait_for(written, process)

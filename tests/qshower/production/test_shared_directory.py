@@ -3,6 +3,7 @@
 import fcntl
 import json
 import os
+import shutil
 import threading
 from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
@@ -56,3 +57,34 @@ def test_a_job_that_was_killed_on_another_machine_holds_the_rest_up_only_for_a_w
     with lock.locked(Path("lock")):
         assert owners.has_ended(Path("lock").read_text()) is False
     assert not os.listdir()
+
+
+@pytest.fixture
+def begun():
+    shutil.copytree(Path(__file__).with_name("begun_by_0_1_0"), ".", dirs_exist_ok=True)
+    return "run -q --engine exact -s Main:eventsPerPart=2 Shower:steps=3"
+
+
+@pytest.mark.parametrize(
+    ("name", "options", "kept", "parts"),
+    [("own", "-n 6", 1, 3), ("given", "-i hard.lhe -s Mass:f1=0.000511 Mass:f2=0.10566", 0, 2)],
+)
+@pytest.mark.parametrize("has_manifest", [True, False])
+def test_a_run_that_0_1_0_began_is_finished(command, begun, name, options, kept, parts, has_manifest):
+    before = Path(f"{name}-{kept}.hepmc3").read_bytes()
+    if not has_manifest:
+        os.remove(f"{name}-manifest.hepmc3.json")
+    done = command(f"{begun} {options} {'' if has_manifest else '--seed 1'} -o {name}-{{part}}.hepmc3")
+    assert done.err.count("made by qshower 0.1.0") == 1
+    assert Path(f"{name}-{kept}.hepmc3").read_bytes() == before
+    assert len(listed(f"{name}-manifest.hepmc3.json")) == parts
+    numbers = [hepmc_io.read(f"{name}-{part}.hepmc3").event.tolist() for part in range(parts)]
+    assert numbers == [[2 * part + 1, 2 * part + 2] for part in range(parts)]
+
+
+def test_it_is_refused_where_0_1_0_read_the_input_differently(command, begun):
+    """That release took no masses from the input."""
+    line = f"{begun} -i hard.lhe -o auto-{{part}}.hepmc3"
+    assert "different masses" in command.refusal(line)
+    command(f"{line} --force")
+    assert hepmc_io.read_runs("auto-0.hepmc3")[0].shower_particles[1] == pytest.approx([4900102, 0.10566])
