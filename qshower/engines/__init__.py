@@ -72,6 +72,10 @@ class Engine(Protocol):
         """For a dry run: what these calls of `sample` would submit."""
         return ""
 
+    def queue(self, calls: Iterable[tuple[Initial, int]], rng: np.random.Generator) -> None:
+        """Start on the calls of `sample` that one batch will make, in this order and with these random numbers."""
+        return
+
     def unfinished_seed(self) -> int | None:
         """The seed of an interrupted run that this one carries on."""
         return None

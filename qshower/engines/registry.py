@@ -17,6 +17,10 @@ def open_engine(settings: Settings, context: Context | None = None) -> Engine:
         if context.sampler is not None:
             raise UsageError(f"a sampler runs circuits, but {CIRCUITS_ARE_PAPER_ONLY}")
         return DarkEngine(settings)
+    if context.sampler is not None:
+        from qshower.engines.sampler import SamplerEngine, Shots
+
+        return context.sampler if isinstance(context.sampler, Shots) else SamplerEngine(settings, context.sampler)
     name, model = settings["Shower:engine"], settings.model()
     if name == "ibm":
         from qshower.engines.ibm.engine import IBMEngine
@@ -25,7 +29,7 @@ def open_engine(settings: Settings, context: Context | None = None) -> Engine:
     if name == "aer":
         from qshower.engines.aer import AerEngine
 
-        return AerEngine(model, settings["Circuit:algorithm"], settings["Aer:method"])
+        return AerEngine(model, settings["Circuit:algorithm"], settings["Aer:method"], settings["Process:initial"])
     if model.continuum:
         from qshower.engines.continuum import ContinuumEngine
 

@@ -13,7 +13,8 @@ from qshower.model.histories import Histories
 def origins_after_recoil(record: Record, hard: Hard) -> np.ndarray | None:
     """`record.origin` as the recoil leaves it, or None if all is at zero.
 
-    A particle that flew Δx = τ p / m and now has the momentum p' flies τ p' / m, from where it now begins.
+    A particle that flew Δx = τ p / m and now has the momentum p' flies Δx + τ (p' - p) / m, from where it now
+    begins. One that was off its line, as in a magnetic field, stays as far off.
     """
     if record.origin is None or not record.origin.any():
         return None
@@ -29,7 +30,7 @@ def origins_after_recoil(record: Record, hard: Hard) -> np.ndarray | None:
     sizes = np.linalg.norm(old[:, :3], axis=1)
     in_time = flight[:, 3] / old[:, 3]
     in_space = np.divide(np.linalg.norm(flight[:, :3], axis=1), sizes, out=in_time.copy(), where=sizes > 0)
-    flight = momentum[parent] * np.column_stack([in_space, in_space, in_space, in_time])
+    flight += (momentum[parent] - old) * np.column_stack([in_space, in_space, in_space, in_time])
 
     origin, pending = record.origin.copy(), np.zeros(len(record.pdg), bool)
     pending[child] = True
