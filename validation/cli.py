@@ -21,7 +21,9 @@ def main(argv: Sequence[str] | None = None) -> int:
         "--alpha", type=float, default=0.001, help="the chance that correct files fail (default: 0.001)"
     )
     parser.add_argument("--force", action="store_true", help="replace an existing report")
-    parser.add_argument("-q", "--quiet", action="store_true", help="print nothing but errors and failures")
+    parser.add_argument(
+        "-q", "--quiet", action="store_true", help="print only errors, failures and what was not tested"
+    )
     parser.add_argument("--version", action="version", version=f"qshower {__version__}")
     paper = parser.add_argument_group("the paper's figures")
     paper.add_argument("--paper", action="store_true", help="run the circuits for the figures of arXiv:2203.10018")
@@ -43,25 +45,23 @@ def main(argv: Sequence[str] | None = None) -> int:
 
     def act() -> int:
         import validation
-        from validation.verdict import coherence_in_words
+        from validation.verdict import summary
 
         options.update(alpha=arguments.alpha, force=arguments.force)
         if arguments.paper:
             verdict = validation.reproduce_paper(arguments.output, log=log, **options)
         else:
-            verdict = validation.validate(arguments.files, arguments.output, **options)
-        for sample in verdict.samples if not arguments.paper else []:
-            log(f"{sample['name']}: {sample['events']} events, {len(sample['tests'])} statistical tests")
-            log(f"  {coherence_in_words(sample)}")
-            for name, found in sample["distances"].items():
-                measures = (
-                    f"{what.replace('_', ' ')} {e['value']:.4f} ± {e['error']:.4f} (ideal sample: {e['ideal']:.4f})"
-                    for what, e in found.items()
-                )
-                log(f"  {name}: {', '.join(measures)}")
+            verdict = validation.validate(
+                arguments.files, arguments.output, progress=False if arguments.quiet else None, **options
+            )
+            for line in summary(verdict):
+                log(line)
+        for gap in verdict.untested:
+            print(f"NOT TESTED {gap}", file=sys.stderr)
         for failure in verdict.failures:
             print(f"FAILED {failure}", file=sys.stderr)
-        log(f"{'Passed' if verdict.passed else 'Failed'}. The report is {arguments.output}/report.html")
+        passed = "Passed, but not everything was tested" if verdict.untested else "Passed"
+        log(f"{passed if verdict.passed else 'Failed'}. The report is {arguments.output}/report.html")
         return 0 if verdict.passed else 1
 
-    return guarded("qshower-validate", act)
+    return guarded("qshower-validate", act, parser)

@@ -17,6 +17,8 @@ from scipy.special import kl_div
 
 #: Neighbouring rare values are pooled until this many events are expected.
 MIN_EXPECTED = 20
+#: A variation is tested only if its effective sample is this share of the events: the test trusts the weights' spread.
+MIN_EFFECTIVE = 0.5
 
 
 @dataclass
@@ -67,6 +69,13 @@ class Result(NamedTuple):
     dof: int = 0
     #: Events with a value that the law forbids. A single one gives p = 0.
     impossible: int = 0
+
+
+class Test(NamedTuple):
+    observable: str
+    title: str
+    against: str
+    result: Result
 
 
 def _pool_starts(expected: np.ndarray) -> list[int]:
@@ -130,18 +139,45 @@ def two_sample(first: Counts, second: Counts) -> Result:
     return _verdict(observed, expected, observed.shape[1] - 1, williams)
 
 
+@dataclass
+class Moments:
+    """Σ1, Σx, Σx² and Σx³."""
+
+    sums: np.ndarray = field(default_factory=lambda: np.zeros(4))
+
+    @classmethod
+    def of(cls, counts: Counts) -> Moments:
+        return cls(np.array(list(counts.sums.values())) @ np.vander(np.array(list(counts.sums), float), 4, True))
+
+    def add(self, values: np.ndarray) -> None:
+        self.sums += np.vander(values, 4, increasing=True).sum(axis=0)
+
+    @property
+    def mean(self) -> float:
+        return float(self.sums[1] / self.sums[0])
+
+    @property
+    def error(self) -> float:
+        return math.sqrt(max(self.sums[2] / self.sums[0] - self.mean**2, 0) / self.sums[0])
+
+    def test(self, expected: float) -> Result:
+        """Test the mean, with Hall's correction for skewness."""
+        n, _, squares, cubes = self.sums
+        # Values that are all alike leave only rounding to compare with.
+        if self.error * math.sqrt(n) <= 1e-6 * abs(self.mean):
+            return Result(1.0) if math.isclose(self.mean, expected, rel_tol=1e-4) else Result(0.0, impossible=round(n))
+        third = (cubes - 3 * self.mean * squares) / n + 2 * self.mean**3
+        t, skew = (self.mean - expected) / self.error, third / self.error**3 / n**2
+        z = float(t + skew * t**2 / 3 + skew**2 * t**3 / 27 + skew / 6)
+        return Result(float(stats.chi2.sf(z * z, 1)), z * z, 1)
+
+
 def mean_test(counts: Counts, mean: float) -> Result:
-    """Test the mean of unweighted counts, with Hall's correction for the skewness of multiplicities."""
-    x, n = np.array(list(counts.sums), float), counts.total
-    share = np.array(list(counts.sums.values())) / n
-    centred = x - share @ x
-    spread = math.sqrt(share @ centred**2)
+    """Test the mean of unweighted counts."""
     # The normal approximation needs many events away from the commonest value.
-    if n * (1 - share.max()) < 1000:
+    if counts.total - max(counts.sums.values()) < 1000:
         return Result(1.0)
-    t, skew = (share @ x - mean) / spread * math.sqrt(n), share @ centred**3 / spread**3 / math.sqrt(n)
-    z = float(t + skew * t**2 / 3 + skew**2 * t**3 / 27 + skew / 6)
-    return Result(float(stats.chi2.sf(z * z, 1)), z * z, 1)
+    return Moments.of(counts).test(mean)
 
 
 def holm(p_values: Sequence[float]) -> list[float]:

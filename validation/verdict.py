@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+import textwrap
+from collections.abc import Iterator
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -10,9 +12,9 @@ from qshower.version import __version__
 FORMAT_VERSION = 1
 
 
-@dataclass
+@dataclass(repr=False)
 class Verdict:
-    """The outcome of a validation. `samples` and `files` are plain data, as in verdict.json."""
+    """The outcome of a validation. Its fields are plain data, as in verdict.json."""
 
     passed: bool
     alpha: float
@@ -22,6 +24,27 @@ class Verdict:
     samples: list[dict[str, Any]] = field(default_factory=list)
     format_version: int = FORMAT_VERSION
     program_version: str = __version__
+    decays: list[dict[str, Any]] = field(default_factory=list)
+    #: What could not be tested, and why, in words.
+    untested: list[str] = field(default_factory=list)
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        """A verdict that 0.1.0 pickled lacks the later fields."""
+        vars(self).update({"decays": [], "untested": []} | state)
+
+    def __repr__(self) -> str:
+        events, tests = sum(file["events"] for file in self.files), len(self.tests)
+        facts = [f"{events:,} events", f"{tests} statistical tests"]
+        facts += [f"{len(self.untested)} in .untested"] * bool(self.untested)
+        if self.passed:
+            return f"<Verdict: passed, {', '.join(facts)}>"
+        first = textwrap.shorten(self.failures[0], 140) if self.failures else ""
+        return f"<Verdict: FAILED, {', '.join(facts)}; {len(self.failures)} in .failures, the first: {first}>"
+
+    @property
+    def tests(self) -> list[dict[str, Any]]:
+        """The statistical tests of all samples and decays."""
+        return [test for entry in self.samples + self.decays for test in entry["tests"]]
 
 
 def coherence_in_words(sample: dict[str, Any]) -> str:
@@ -31,3 +54,23 @@ def coherence_in_words(sample: dict[str, Any]) -> str:
         f"coherence {found['value']:.3f} ± {found['error']:.3f} (an ideal sample of this size: "
         f"{found['ideal']:.3f} ± {found['ideal_error']:.3f}; a dephased one: 0)"
     )
+
+
+def summary(verdict: Verdict) -> Iterator[str]:
+    """The lines that the command prints of each sample."""
+    for sample in verdict.samples:
+        yield f"{sample['name']}: {sample['events']} events, {len(sample['tests'])} statistical tests"
+        for name, mean in sample.get("multiplicities", {}).items():
+            expected = "" if mean["expected"] is None else f" (expected: {mean['expected']:.4f})"
+            yield f"  mean number of {name} {mean['value']:.4f} ± {mean['error']:.4f}{expected}"
+        if "multiplicities" not in sample:
+            yield f"  {coherence_in_words(sample)}"
+        for name, found in sample["distances"].items():
+            measures = (
+                f"{what.replace('_', ' ')} {e['value']:.4f} ± {e['error']:.4f} (ideal sample: {e['ideal']:.4f})"
+                for what, e in found.items()
+            )
+            yield f"  {name}: {', '.join(measures)}"
+    for decays in verdict.decays:
+        count = sum(species["decayed"] for species in decays["species"].values())
+        yield f"{decays['name']}: {count} particles, {len(decays['tests'])} statistical tests"

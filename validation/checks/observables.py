@@ -2,11 +2,12 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 
 import numpy as np
 
 from hepmc_io.record.events import EventBatch
+from qshower.settings import Settings
 from validation.law import PHI, Law
 from validation.references.dephased import NOBODY, Outcomes
 from validation.references.evolution import MOST_EMISSIONS
@@ -42,6 +43,14 @@ def flavours_of(pdg: np.ndarray, codes: Sequence[int]) -> np.ndarray:
     for flavour, code in enumerate(codes[:-1], 1):
         flavours[pdg == code], flavours[pdg == -code] = flavour, -flavour
     return flavours
+
+
+def weight_ratios(batch: EventBatch, settings: Settings) -> Iterator[tuple[str, np.ndarray, np.ndarray]]:
+    """Each variation's name, the events whose nominal weight is not 0, and its ratio to that weight in them."""
+    names = [name for name, _ in settings["Weights:variations"]]
+    usable = (batch.weights[:, 0] != 0) & np.isfinite(batch.weights).all(axis=1)
+    for i, name in enumerate(names, batch.weights.shape[1] - len(names)):
+        yield name, usable, batch.weights[usable, i] / batch.weights[usable, 0]
 
 
 class Showers:

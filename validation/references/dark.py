@@ -23,35 +23,36 @@ class Start:
     flavours: tuple[int, ...]
     #: Each one's q in GeV, or a row of those for each event.
     scales: ArrayLike
-    #: `universal` or `couplings` entangles the particles, which must then be two fermions.
+    #: `universal` or `couplings` entangles each of the `pairs` of fermions.
     pair_state: str = "given"
+    pairs: tuple[tuple[int, int], ...] = ((0, 1),)
 
 
 class _Showers:
     """Means of operators, for a few rows of starting scales."""
 
     def __init__(self, law: DarkLaw, start: Start, t: np.ndarray) -> None:
-        self.flavours, self.t, self.pair = np.abs(start.flavours), t, None
-        if start.pair_state != "given":
-            if len(start.flavours) != 2 or PHI in start.flavours:
-                raise ValueError("only a pair of fermions can be entangled")
-            psi = {"universal": np.eye(len(law.masses)), "couplings": np.array(law.couplings)}[start.pair_state]
-            self.pair = np.pad(psi / np.linalg.norm(psi), (1, 0))
+        self.flavours, self.t = np.abs(start.flavours), t
+        self.pairs = start.pairs if start.pair_state != "given" else ()
+        self.entangled = [particle for pair in self.pairs for particle in pair]
+        psi = np.array(law.couplings) if start.pair_state == "couplings" else np.eye(len(law.masses))
+        self.psi = np.pad(psi / (np.linalg.norm(psi) or 1), (1, 0))
 
     def one(self, particle: int, t: np.ndarray, table: np.ndarray) -> np.ndarray:
         """[row, operator]"""
         flavour = self.flavours[particle]
-        means = table[..., flavour, flavour] if self.pair is None else np.tensordot(table, self.pair @ self.pair)
+        mixed = particle in self.entangled
+        means = np.tensordot(table, self.psi @ self.psi) if mixed else table[..., flavour, flavour]
         return interpolated(t, means, self.t[:, particle])
 
-    def two(self, t: np.ndarray, table: np.ndarray, particles: Sequence[int] = (0, 1)) -> np.ndarray:
+    def two(self, t: np.ndarray, table: np.ndarray, particles: Sequence[int]) -> np.ndarray:
         """[row, operator on the one particle, operator on the other]"""
-        if self.pair is None:
+        if tuple(sorted(particles)) not in self.pairs:
             first, second = (self.one(particle, t, table) for particle in particles)
             return first[:, :, None] * second[:, None]
         first, second = (interpolated(t, table, self.t[:, particle]) for particle in particles)
         shape = *first.shape[:2], -1
-        return (self.pair @ first @ self.pair).reshape(shape) @ second.reshape(shape).mT
+        return (self.psi @ first @ self.psi).reshape(shape) @ second.reshape(shape).mT
 
 
 def _chunks(start: Start) -> Iterator[tuple[np.ndarray, np.ndarray]]:
@@ -84,9 +85,9 @@ def survival(law: DarkLaw, start: Start, scales: ArrayLike) -> np.ndarray:
     quiet = u.mT @ u
 
     def value(showers: _Showers) -> np.ndarray:
-        if showers.pair is not None:
-            return np.diagonal(showers.two(t, quiet), axis1=1, axis2=2)
-        return np.prod([showers.one(i, t, quiet) for i in range(len(start.flavours))], axis=0)
+        pairs = [np.diagonal(showers.two(t, quiet, pair), axis1=1, axis2=2) for pair in showers.pairs]
+        others = [showers.one(i, t, quiet) for i in range(len(start.flavours)) if i not in showers.entangled]
+        return np.prod(pairs + others, axis=0)
 
     return _mean(law, start, value)
 

@@ -53,11 +53,13 @@ class Page:
         self._parts: list[str] = []
         self._plots: dict[str, bytes] = {}
         self.add("h1", title)
-        tests = sum(len(sample["tests"]) for sample in verdict.samples)
+        tests = len(verdict.tests)
         words = f"{outcome(verdict.passed).capitalize()}: {len(verdict.failures)} failures in {tests} statistical tests"
         self._parts.append(f'<p class="banner {outcome(verdict.passed)}">{words} and the checks of the record.</p>')
-        if verdict.failures:
-            self._parts.append(f"<ul>{''.join(f'<li>{html.escape(line)}</li>' for line in verdict.failures)}</ul>")
+        self.items(verdict.failures)
+        if verdict.untested:
+            self.add("h3", "Not tested")
+            self.items(verdict.untested)
         self.add(
             "p",
             f"Correct events fail with a probability of at most {verdict.alpha:g}, all tests together: a test fails "
@@ -66,6 +68,10 @@ class Page:
 
     def add(self, tag: str, text: str) -> None:
         self._parts.append(f"<{tag}>{html.escape(text)}</{tag}>")
+
+    def items(self, lines: Sequence[str]) -> None:
+        if lines:
+            self._parts.append(f"<ul>{''.join(f'<li>{html.escape(line)}</li>' for line in lines)}</ul>")
 
     def folded(self, summary: str, text: str) -> None:
         self._parts.append(
@@ -85,6 +91,10 @@ class Page:
         """Show each (file name, caption, figure), and keep it as PDF and PNG."""
         shown = []
         for name, caption, figure in figures:
+            # Laying a figure out takes longer than drawing it, so it is done once.
+            if engine := figure.get_layout_engine():
+                engine.execute(figure)
+                figure.set_layout_engine(None)
             for kind in "pdf", "png":
                 buffer = io.BytesIO()
                 figure.savefig(buffer, format=kind, dpi=130, metadata={"CreationDate": None} if kind == "pdf" else {})

@@ -13,10 +13,11 @@ from matplotlib.figure import Figure
 from qshower.production.runner import Runner
 from qshower.settings import Settings
 from validation.checks.judging import ALPHA, judge
-from validation.checks.samples import Collection, Sample
+from validation.checks.paper_samples import Sample
+from validation.checks.samples import Collection
 from validation.references.predictions import predict, theta_max_density
 from validation.report import plots
-from validation.report.files import check_alpha
+from validation.report.files import checked_alpha
 from validation.report.page import Page, check_directory, outcome
 from validation.report.resources import PAPER_GATES, add_resources, read_paper_gates
 from validation.verdict import Verdict
@@ -38,7 +39,7 @@ def reproduce_paper(
     log: Callable[[str], object] = str,
 ) -> Verdict:
     """Run the paper's cases on Aer, test them, and write a report with its figures to the directory `output`."""
-    check_alpha(alpha)
+    alpha = checked_alpha(alpha)
     base = Settings()
     base.update({"initial": "f1", "events": shots, "seed": seed})
     paper_gates = PAPER_GATES if paper_counts is None else read_paper_gates(paper_counts)

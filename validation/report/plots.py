@@ -4,9 +4,9 @@ from __future__ import annotations
 
 import contextlib
 import math
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
-from typing import Any
+from typing import Any, NamedTuple
 
 import hist
 import matplotlib.style
@@ -14,11 +14,10 @@ import mplhep
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
-from matplotlib.ticker import MaxNLocator
+from matplotlib.ticker import MaxNLocator, NullLocator
 
-from validation.checks.judging import name_of
 from validation.checks.observables import TITLES
-from validation.checks.samples import Sample
+from validation.checks.paper_samples import Sample
 from validation.law import Intractable, Law
 from validation.references.dephased import eigenbasis
 from validation.references.predictions import ANGLE_BINS, predict, theta_max_density
@@ -90,19 +89,23 @@ def angle_binning(law: Law) -> Binning:
 
 def panels(title: str, binning: Binning, *differences: str) -> tuple[Figure, list[Axes]]:
     figure = Figure((6, 4.3 + 1.2 * len(differences)), layout="constrained")
-    axes = list(figure.subplots(1 + len(differences), sharex=True, height_ratios=[3, *[1] * len(differences)]))
+    ratios = [3, *[1] * len(differences)]
+    axes = list(figure.subplots(len(ratios), sharex=True, height_ratios=ratios, squeeze=False)[:, 0])
     axes[0].set_title(title, loc="left", fontsize=12, parse_math=False)
     axes[0].set_ylabel(r"$\mathrm{d}P\,/\,\mathrm{d}\,\ln\theta_\mathrm{max}$" if binning.density else "Probability")
     for panel, label in zip(axes[1:], differences, strict=True):
         panel.set_ylabel(label, fontsize=11, loc="center")
+        panel.yaxis.set_minor_locator(NullLocator())
         panel.axhline(0, color="0.4", linewidth=0.8)
     axes[-1].set(xlabel=binning.label, xlim=binning.edges[[0, -1]])
     if binning.ticks:
-        axes[-1].set_xticks(range(len(binning.ticks)), binning.ticks)
-    elif not binning.density:
+        crowded = sum(len(tick.replace("$", "").replace("_", "")) for tick in binning.ticks if "\\" not in tick) > 60
+        slanted = {"rotation": 40, "ha": "right", "rotation_mode": "anchor", "fontsize": 10} if crowded else {}
+        axes[-1].set_xticks(range(len(binning.ticks)), binning.ticks, **slanted)
+    elif not binning.density and np.diff(binning.edges).min() >= 1:
         axes[-1].xaxis.set_major_locator(MaxNLocator(integer=True))
-    for panel in axes if not binning.density and len(binning.edges) < 14 else []:
-        panel.tick_params(axis="x", which="minor", bottom=False, top=False)
+    if not binning.density and len(binning.edges) < 14:
+        axes[-1].xaxis.set_minor_locator(NullLocator())
     return figure, axes
 
 
@@ -151,51 +154,76 @@ def _binnings(sample: Sample) -> Iterator[tuple[str, Binning]]:
     )
 
 
-def _expectation(sample: Sample, name: str, *, own: bool) -> tuple[Counts | Mapping[Any, float], str] | None:
-    law = sample.law if own else replace(sample.law, classical=not sample.law.classical)
-    label = "Classical chain" if law.classical else "Quantum law"
-    try:
-        return predict(law, name), label
-    except Intractable:
-        other = sample.peer if own else sample.rival
-        return (other.counts[name], f"{label} (sampled)") if other else None
+class Curve(NamedTuple):
+    source: Counts | Mapping[Any, float]
+    label: str
+    #: For the panel of the differences from it.
+    short: str
+    colour: str
 
 
-def _dephased(sample: Sample, name: str) -> tuple[Counts | Mapping[Any, float], str] | None:
-    if name not in sample.dephased:
-        return None
+def law_curve(source: Counts | Mapping[Any, float], classical: bool) -> Curve:
+    label, *look = ("Classical chain", "classical", CLASSICAL) if classical else ("Quantum law", "quantum", QUANTUM)
+    return Curve(source, label + " (sampled)" * isinstance(source, Counts), *look)
+
+
+def comparison(
+    title: str,
+    binning: Binning,
+    counts: Counts,
+    curves: Sequence[Curve],
+    varied: Sequence[Counts] = (),
+    *,
+    unit: str = "events",
+    more: Callable[[Axes], object] = id,
+) -> Figure:
+    """The counts, their own law and any other, with a panel of differences from each. `more` draws on the top one."""
+    figure, axes = panels(title, binning, *(f"{unit.capitalize()} −\n{curve.short}" for curve in curves))
+    p, errors = binning.heights(counts)
+    envelope = np.array([p, *(binning.heights(variation)[0] for variation in varied)])
+    band: dict[str, Any] = {"edges": binning.edges, "fill": True, "color": BAND, "alpha": 0.55, "linewidth": 0}
+    if varied:
+        axes[0].stairs(envelope.max(axis=0), baseline=envelope.min(axis=0), label="Variations", **band)
+    for i, (curve, panel) in enumerate(zip(curves, axes[1:], strict=True)):
+        q, others = binning.heights(curve.source)
+        steps(axes[0], binning, q, color=curve.colour, linestyle="--" if i else "-", label=curve.label)
+        points(panel, binning, p - q, np.hypot(errors, others), color=curve.colour)
+        if varied and i:
+            panel.stairs(envelope.max(axis=0) - q, baseline=envelope.min(axis=0) - q, **band)
+    more(axes[0])
+    points(axes[0], binning, p, errors, label=f"{counts.total:,.0f} {unit}")
+    finish(axes, columns=2)
+    return figure
+
+
+def _expectations(sample: Sample, name: str) -> Iterator[Curve]:
+    for classical in sample.law.classical, not sample.law.classical:
+        try:
+            yield law_curve(predict(replace(sample.law, classical=classical), name), classical)
+        except Intractable:
+            if other := sample.peer if classical == sample.law.classical else sample.rival:
+                yield law_curve(other.counts[name], classical)
+
+
+def _dephased(sample: Sample, name: str) -> Counts | Mapping[Any, float]:
+    """While the basis is fixed, it has the histories of the quantum law."""
     if "flavour" not in name and not eigenbasis(sample.law).turns:
         with contextlib.suppress(Intractable):
-            return predict(replace(sample.law, classical=False), name), "Dephased law"
-    return sample.dephased[name], "Dephased law (sampled)"
+            return predict(replace(sample.law, classical=False), name)
+    return sample.dephased[name]
 
 
 def distribution(sample: Sample, name: str, binning: Binning) -> Figure:
-    own, other = _expectation(sample, name, own=True), _expectation(sample, name, own=False)
-    shown = [(found, mine) for found, mine in ((own, True), (other, False)) if found]
-    kinds = ["classical" if sample.law.classical == mine else "quantum" for _, mine in shown]
-    figure, axes = panels(name_of(sample), binning, *(f"Events −\n{kind}" for kind in kinds))
-    p, errors = binning.heights(sample.counts[name])
-    varied = np.array([p, *(binning.heights(counts[name])[0] for counts in sample.varied.values())])
-    band: dict[str, Any] = {"edges": binning.edges, "fill": True, "color": BAND, "alpha": 0.55, "linewidth": 0}
-    if sample.varied:
-        axes[0].stairs(varied.max(axis=0), baseline=varied.min(axis=0), label="Variations", **band)
-    for ((source, label), mine), kind, panel in zip(shown, kinds, axes[1:], strict=True):
-        q, more = binning.heights(source)
-        colour = CLASSICAL if kind == "classical" else QUANTUM
-        steps(axes[0], binning, q, color=colour, linestyle="-" if mine else "--", label=label)
-        points(panel, binning, p - q, np.hypot(errors, more), color=colour)
-        if sample.varied and not mine:
-            panel.stairs(varied.max(axis=0) - q, baseline=varied.min(axis=0) - q, **band)
-    if dephased := _dephased(sample, name):
-        look = {"color": DEPHASED, "linestyle": ":", "linewidth": 2.4, "label": dephased[1]}
-        steps(axes[0], binning, binning.heights(dephased[0])[0], **look)
-    if binning.density:
-        x = np.linspace(-sample.law.span, 0, 200)
-        axes[0].plot(x, theta_max_density(sample.law, x), color="0.35", linewidth=1, label="Continuous curve")
-    points(axes[0], binning, p, errors, label=f"{sample.events:,} events")
-    finish(axes, columns=2)
-    return figure
+    def more(axes: Axes) -> None:
+        if name in sample.dephased:
+            label = "Dephased law" + " (sampled)" * isinstance(source := _dephased(sample, name), Counts)
+            steps(axes, binning, binning.heights(source)[0], color=DEPHASED, linestyle=":", linewidth=2.4, label=label)
+        if binning.density:
+            x = np.linspace(-sample.law.span, 0, 200)
+            axes.plot(x, theta_max_density(sample.law, x), color="0.35", linewidth=1, label="Continuous curve")
+
+    varied = [counts[name] for counts in sample.varied.values()]
+    return comparison(sample.name, binning, sample.counts[name], list(_expectations(sample, name)), varied, more=more)
 
 
 def pulls(sample: Sample, name: str) -> Figure | None:
@@ -208,7 +236,7 @@ def pulls(sample: Sample, name: str) -> Figure | None:
     seen = sample.counts[name].table(values)[0] / sample.events
     figure = Figure((6, 6.7), layout="constrained")
     top, bottom = figure.subplots(2, sharex=True, height_ratios=[3, 2])
-    top.set_title(name_of(sample), loc="left", fontsize=12, parse_math=False)
+    top.set_title(sample.name, loc="left", fontsize=12, parse_math=False)
     top.axline((0.1, 0.1), (1, 1), color=QUANTUM, linewidth=1)
     top.plot(p, seen, "o", color="black", markersize=3, label=f"{len(values):,} outcomes, {sample.events:,} events")
     top.set(xscale="log", yscale="log", ylabel="Share of events")

@@ -5,12 +5,13 @@ from __future__ import annotations
 from pathlib import Path
 from typing import Any
 
-from qshower.settings import Settings
-from validation.checks.judging import MIN_EFFECTIVE
+from validation.checks.dark_samples import DarkSample
 from validation.checks.observables import TITLES
-from validation.checks.samples import Collection, Sample
-from validation.report import plots
+from validation.checks.paper_samples import Sample
+from validation.checks.samples import Collection
+from validation.report import dark_plots, plots
 from validation.report.page import Page, outcome
+from validation.statistics import MIN_EFFECTIVE
 from validation.verdict import Verdict, coherence_in_words
 
 
@@ -21,21 +22,42 @@ def write_report(collection: Collection, verdict: Verdict, directory: Path, most
             _describe(page, sample, entry)
             if number <= most_plotted:
                 prefix = f"sample{number}_" if len(verdict.samples) > 1 else ""
-                page.plots((prefix + name, caption, figure) for name, caption, figure in plots.figures(sample))
+                figures = dark_plots.figures(sample) if isinstance(sample, DarkSample) else plots.figures(sample)
+                page.plots((prefix + name, caption, figure) for name, caption, figure in figures)
             else:
                 page.add("p", f"Only the {most_plotted} largest samples are plotted.")
             _tabulate(page, entry)
+        for number, (decays, entry) in enumerate(zip(collection.decays.values(), verdict.decays, strict=True), 1):
+            _decays(page, entry)
+            if number <= most_plotted:
+                prefix = f"decays{number}_" if len(verdict.decays) > 1 else ""
+                page.plots(
+                    (prefix + name, caption, figure) for name, caption, figure in dark_plots.decay_figures(decays)
+                )
+            _tests(page, entry["tests"])
     _files(page, verdict.files)
     page.write(directory)
 
 
-def _describe(page: Page, sample: Sample, entry: dict[str, Any]) -> None:
+def _describe(page: Page, sample: Sample | DarkSample, entry: dict[str, Any]) -> None:
     page.add("h2", entry["name"])
     names = ", ".join(entry["files"][:5]) + (f" and {len(entry['files']) - 5} more" if entry["files"][5:] else "")
     settings = sample.settings
-    keys = [key for key in settings.differences(Settings()) if key.startswith(("Couplings", "Splitting", "Shower:ep"))]
+    shown = "Couplings", "Splitting", "Shower:epsilon", "Shower:boson", "Shower:pTmin", "Mass"
+    keys = [key for key in settings.changed() if key.startswith(shown)]
     changed = "; ".join(settings.line(key)[:60] for key in keys) or "the default couplings"
     page.add("p", f"{entry['events']:,} events from {names}, with {changed}.")
+    if isinstance(sample, DarkSample):
+        rows = [
+            [
+                name,
+                f"{mean['value']:.4f} ± {mean['error']:.4f}",
+                "unknown" if mean["expected"] is None else f"{mean['expected']:.4f}",
+            ]
+            for name, mean in entry["multiplicities"].items()
+        ]
+        page.table(["Species, with antiparticles", "Mean number", "Expected"], rows)
+        return
     page.add("p", f"The {coherence_in_words(entry)}.")
     if entry["coherence"]:
         page.add(
@@ -50,23 +72,41 @@ def _p(value: float) -> str:
     return f"{value:.2g}" if value > 1e-300 else "< 1e-300"
 
 
-def _tabulate(page: Page, entry: dict[str, Any]) -> None:
-    """A sample's tests and distances."""
+def _fit(test: dict[str, Any]) -> str:
+    return f"{test['impossible']} impossible events" if test["impossible"] else f"{test['chi2']:.1f} / {test['dof']}"
 
-    def fit(test: dict[str, Any]) -> str:
-        return (
-            f"{test['impossible']} impossible events" if test["impossible"] else f"{test['chi2']:.1f} / {test['dof']}"
-        )
 
-    if entry["tests"]:
+def _tests(page: Page, tests: list[dict[str, Any]]) -> None:
+    if tests:
         page.add("h3", "Tests")
         page.table(
             ["Observable", "Against", "χ² / dof", "p", "Adjusted p", "Result"],
             (
-                [t["title"], t["against"], fit(t), _p(t["p_value"]), _p(t["adjusted_p_value"]), outcome(t["passed"])]
-                for t in entry["tests"]
+                [t["title"], t["against"], _fit(t), _p(t["p_value"]), _p(t["adjusted_p_value"]), outcome(t["passed"])]
+                for t in tests
             ),
         )
+
+
+def _decays(page: Page, entry: dict[str, Any]) -> None:
+    page.add("h2", f"The {entry['name']}")
+    rows = [
+        [
+            name,
+            f"{s['decayed']:,}",
+            f"{s['ctau']:g}",
+            f"{s['timed']:,}",
+            f"{s['mean_proper_time']:.4g}" if s["timed"] else "",
+        ]
+        for name, s in entry["species"].items()
+    ]
+    page.table(["Species", "Shower's particles decayed", "cτ in mm", "Flights timed", "Their mean proper time"], rows)
+
+
+def _tabulate(page: Page, entry: dict[str, Any]) -> None:
+    """A sample's tests and distances."""
+    if entry["tests"]:
+        _tests(page, entry["tests"])
     elif entry["distances"]:
         page.add("h3", "Distance from the ideal law")
         page.add(
@@ -86,7 +126,7 @@ def _tabulate(page: Page, entry: dict[str, Any]) -> None:
                 for name, found in entry["distances"].items()
             ),
         )
-    else:
+    elif not entry["untested"]:
         page.add("p", "There are too few events, or too few possible outcomes, for a statistical test.")
     if entry["variations"]:
         page.add("h3", "Variations")
@@ -98,7 +138,7 @@ def _tabulate(page: Page, entry: dict[str, Any]) -> None:
     if others := [test for test in entry["other_law"] if test["dof"]]:
         page.add("h3", f"Beside {others[0]['against']}")
         page.add("p", "A small p means that the observable shows interference. This is no part of the verdict.")
-        page.table(["Observable", "χ² / dof", "p"], ([t["title"], fit(t), _p(t["p_value"])] for t in others))
+        page.table(["Observable", "χ² / dof", "p"], ([t["title"], _fit(t), _p(t["p_value"])] for t in others))
 
 
 def _files(page: Page, files: list[dict[str, Any]]) -> None:

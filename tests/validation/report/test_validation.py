@@ -9,38 +9,14 @@ from pathlib import Path
 import numpy as np
 import pytest
 from hard_files import IDS, write_lhe
+from made_events import failed_tests, made, written
 from scipy import stats
 
 import qshower
-from hepmc_io.files.writing import Outputs
-from hepmc_io.record.events import EventBatch
-from qshower.production.runner import Runner
-from qshower.settings import Settings
 from qshower.shower.pipeline import Pipeline
 from validation import cli, validate
 from validation.checks.judging import judge
 from validation.checks.samples import Collection
-
-
-def made(*, full=False, **keywords):
-    settings = Settings()
-    settings.update({"engine": "exact", "seed": 1} | keywords)
-    with Runner(settings) as runner:
-        batch = EventBatch.concatenate(list(runner.batches(full=full)))
-        return runner.tally.summarise(runner.job.run, complete=True), batch
-
-
-def written(run, batch, path="wrong.root"):
-    with Outputs([path], run) as outputs:
-        outputs.write([outputs.formats[0].encode(batch, run)])
-        outputs.finish(run)
-    return path
-
-
-def failed_tests(verdict):
-    assert not verdict.passed
-    assert not any(check["failed"] for file in verdict.files for check in file["checks"])
-    return {test["observable"] for sample in verdict.samples for test in sample["tests"] if not test["passed"]}
 
 
 def tampered(monkeypatch, change, **keywords):
@@ -60,9 +36,9 @@ def replay(histories):
 
 SIZES = [
     {"steps": 5, "initial": "f1"},
-    {"steps": 10},
-    {"steps": 24, "initial": "f1"},
-    {"steps": "continuum", "initial": "f1"},
+    pytest.param({"steps": 10}, marks=pytest.mark.slow),
+    pytest.param({"steps": 24, "initial": "f1"}, marks=pytest.mark.slow),
+    pytest.param({"steps": "continuum", "initial": "f1"}, marks=pytest.mark.slow),
 ]
 
 
@@ -111,6 +87,7 @@ def test_flavours_without_interference_fail(monkeypatch, case):
     assert failed and not failed & {"emissions", "first_step"}
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("case", [{"steps": 3, "initial": "f1"}, {"steps": 10}], ids=str)
 def test_correct_samples_fail_no_more_often_than_it_says(case):
     least = []
@@ -258,6 +235,7 @@ def test_mistakes(command, line, cause):
     assert cause in command.refusal(line, program=cli.main)
 
 
+@pytest.mark.slow
 def test_the_paper_s_figures(command):
     Path("counts.csv").write_text("steps,static,dynamic\n1,111,\n2,222,123456\n")
     command("--paper -n 1500 --paper-counts counts.csv -o paper", cli.main)

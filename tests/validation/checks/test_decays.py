@@ -1,0 +1,111 @@
+"""Decays are checked one by one, and their fractions and lifetimes are tested."""
+
+from dataclasses import replace
+from pathlib import Path
+
+import numpy as np
+import pytest
+from made_events import failed_checks, failed_tests, made, written
+
+from validation import Intractable, cli, validate
+from validation.references.cascades import Cascades
+
+PHI = {"decay_phi": "0.4 11 -11; 0.4 13 -13; 0.2 211 -211 111", "ctau_phi": 2, "mass_phi": 0.6}
+CASCADE = {**PHI, "decay_f2": "0.7 f1 phi; 0.3 f1 11 -11", "ctau_f2": 30, "mass_f1": 0.2, "mass_f2": 1.5}
+FORMATS = ["root", "parquet", "hepmc3", "hepmc2", "lhe"]
+
+
+def sample(events=500, **settings):
+    return made(events=events, full=True, **{"steps": 3} | settings)
+
+
+@pytest.fixture(scope="module")
+def cascades():
+    return sample(**CASCADE)
+
+
+def test_final_states_of_a_cascade():
+    found = Cascades({2: ((0.7, (1, 9)), (0.3, (9, 9))), 9: ((0.5, (22, 22)), (0.5, (11, -11)))}, {9: 1}, [1, 2, 9])
+    states = found.final_states(-2)
+    assert states[-11, -1, 11] == (0.35, True, 1) and states[-11, 11, 22, 22] == (0.15, False, 1)
+    assert sum(state.probability for state in states.values()) == pytest.approx(1)
+
+
+def test_cascades_too_many_to_list_say_so():
+    channels = {9: tuple((0.025, (code, -code)) for code in range(100, 140)), 2: ((1, (9,) * 5),)}
+    with pytest.raises(Intractable):
+        Cascades(channels, {9: 0}, [1, 2, 9]).final_states(2)
+
+
+def test_every_format_shows_the_same_decays(cascades):
+    verdict = validate([written(*cascades, f"a.{suffix}") for suffix in FORMATS])
+    assert verdict.passed and not verdict.untested and len(verdict.decays) == len(FORMATS)
+    first, *others = ({test["observable"]: test["p_value"] for test in entry["tests"]} for entry in verdict.decays)
+    assert first.keys() == {f"{a}_{b}" for a in ("phi", "f2") for b in ("fractions", "proper_time", "lifetime")}
+    assert all(other == pytest.approx(first, rel=1e-4) for other in others)
+    phi = verdict.decays[0]["species"]["phi"]
+    assert phi["timed"] > phi["decayed"]
+
+
+@pytest.mark.parametrize("suffix", ["parquet", "hepmc3", "lhe"])
+def test_other_fractions_and_lifetimes_fail(cascades, suffix):
+    run, batch = cascades
+    card = f"{run.card}\nDecay:phi = 0.55 11 -11; 0.25 13 -13; 0.2 211 -211 111"
+    wrong = replace(run, card=card, decays=[[code, 1.4 * ctau] for code, ctau in run.decays])
+    failed = failed_tests(validate(written(wrong, batch, f"a.{suffix}")))
+    assert failed >= {"phi_fractions", "phi_lifetime", "phi_proper_time", "f2_lifetime"}
+
+
+def test_a_lifetime_that_is_the_same_for_all_fails():
+    run, batch = sample(**PHI)
+    mothers = batch.particles.offsets[batch.products.owners] + batch.products.mother
+    batch.products.vertex[:] = batch.particles.momentum[mothers] * 2 / 0.6
+    assert failed_tests(validate(written(run, batch))) == {"phi_proper_time"}
+
+
+@pytest.mark.parametrize(
+    ("column", "factor", "check"),
+    [
+        ("momentum", 1 + 1e-6, "conserves four-momentum"),
+        ("pdg", -1, "conserves electric charge"),
+        ("pdg", 0, "those of a channel"),
+        ("mass", 2, "products are on their mass shell"),
+        ("vertex", [1.001, 1, 1, 1], "line of flight"),
+        ("vertex", 0.5, "line of flight"),
+        ("mother", 0, "those that the card says"),
+    ],
+)
+def test_one_bad_product_fails(column, factor, check):
+    run, batch = sample(30, **PHI)
+    values = getattr(batch.products, column)
+    values[0] = values[0] * np.array(factor)
+    assert any(check in name for name in failed_checks(validate(written(run, batch, "a.parquet"))))
+
+
+@pytest.mark.parametrize("suffix", ["hepmc3", "lhe"])
+def test_a_bad_inner_decay_fails_where_the_format_has_it(suffix):
+    run, batch = sample(30, **CASCADE)
+    batch.record.momentum[np.flatnonzero((batch.record.status == 2) & (batch.record.slot < 0))[0]] *= 1 + 1e-6
+    assert "Every decay conserves four-momentum" in failed_checks(validate(written(run, batch, f"a.{suffix}")))
+
+
+def test_prompt_decays_must_be_at_the_origin():
+    run, batch = sample(30, **PHI)
+    prompt = replace(run, decays=[[code, 0.0] for code, _ in run.decays])
+    assert failed_checks(validate(written(prompt, batch))) == {"Every decay is on its particle's line of flight"}
+    assert validate(written(*sample(30, **PHI | {"ctau_phi": 0}))).passed
+
+
+def test_flights_that_an_ntuple_cannot_show_are_named():
+    run, batch = sample(100, **CASCADE | {"decay_f2": "1 phi phi"})
+    verdict = validate(written(run, batch))
+    assert verdict.passed and "flights in some cascades" in verdict.untested[0]
+    verdict = validate(written(run, batch, "a.hepmc3"))
+    assert verdict.passed and not verdict.untested and verdict.decays[0]["species"]["f2"]["timed"]
+
+
+@pytest.mark.slow
+def test_the_report_has_the_decays(command):
+    written(*made(model="dark", events=5000, **CASCADE), "a.root")
+    assert "decays in a.root" in command("a.root -o report", cli.main).err
+    assert all(Path(f"report/{name}.pdf").exists() for name in ("phi_fractions", "f2_proper_time", "first_scale"))
