@@ -16,6 +16,8 @@ from qshower.settings import Settings
 if TYPE_CHECKING:
     import awkward as ak
     import pyhepmc
+    from qiskit import QuantumCircuit
+    from qiskit.primitives import BaseSamplerV2, BitArray
 
     from hepmc_io.run import Run
     from qshower.event import Event
@@ -98,6 +100,7 @@ class Generator:
         self,
         outputs: Sequence[Path] = (),
         *,
+        settings: Settings | None = None,
         input: Paths | None = None,
         workers: int = 1,
         client: Any = None,
@@ -112,7 +115,7 @@ class Generator:
         if input is not None and len(inputs) != 1:
             raise UsageError(f"a run takes one file of hard events, not {len(inputs)}; make a run for each")
         options |= {"input": next(iter(inputs), None), "workers": Workers(workers, client)}
-        self._runner, self._is_started = Runner(self._settings, outputs, **options), True
+        self._runner, self._is_started = Runner(settings or self._settings, outputs, **options), True
         return self._runner
 
     def _shows_progress(self, progress: bool | None) -> bool:
@@ -131,11 +134,11 @@ class Generator:
         total = runner.source.planned(runner.job)
         return progress_bar(total, shown=self._shows_progress(progress), delay=delay, done=done or 0)
 
-    def init(self, *, input: Paths | None = None) -> bool:
+    def init(self, *, input: Paths | None = None, sampler: BaseSamplerV2 | None = None) -> bool:
         """Check the settings and start a run, on the hard events of the file `input` if there is one."""
         from qshower.production.statistics import HandedOut
 
-        self._loop_options = {"input": input}
+        self._loop_options = {"input": input, "sampler": sampler}
         runner = self._start(**self._loop_options)
         self._handed_out, self._event, self._is_exhausted = HandedOut(), None, False
         self._events = self._events_of(runner, self._handed_out)
@@ -185,14 +188,26 @@ class Generator:
         return self._event
 
     def generate(
-        self, *, input: Paths | None = None, workers: int = 1, client: Any = None, progress: bool | None = None
+        self,
+        *,
+        input: Paths | None = None,
+        workers: int = 1,
+        client: Any = None,
+        sampler: BaseSamplerV2 | None = None,
+        progress: bool | None = None,
     ) -> ak.Array:
-        """A whole run, as an awkward array that carries its `Run`. `client` is a Dask client."""
+        """A whole run, as an awkward array that carries its `Run`.
+
+        `client` is a Dask client, and `sampler` a Qiskit sampler that runs the circuits in place of the engine.
+        """
+        return self._array(self._start(input=input, workers=workers, client=client, sampler=sampler), progress)
+
+    def _array(self, runner: Runner, progress: bool | None) -> ak.Array:
         from hepmc_io.ntuple.branches import no_events, to_awkward
         from hepmc_io.record.events import EventBatch
 
         began, batches = time.perf_counter(), []
-        with self._start(input=input, workers=workers, client=client) as runner, self._bar(runner, progress) as count:
+        with runner, self._bar(runner, progress) as count:
             for batch, tally in runner.counted_batches(watched=self._shows_progress(progress)):
                 batches.append(batch)
                 count(tally.events + tally.dropped)
@@ -200,12 +215,29 @@ class Generator:
         run = runner.tally.summarise(runner.job.run, complete=True)
         return to_awkward(EventBatch.concatenate(batches or [no_events(run)]), run)
 
+    def circuit(self) -> QuantumCircuit:
+        """These settings' circuit. A shot's register `record` is one event; `metadata["record"]` names its bits."""
+        from qshower.engines.sampler import circuit_for
+
+        return circuit_for(self._settings)
+
+    def decode(self, bit_array: BitArray) -> ak.Array:
+        """The events in the register `record`, from any sampler's run of `circuit()`. Impossible shots are left out."""
+        from qshower.engines.sampler import Shots
+
+        if self._settings.input is not None:
+            raise UsageError("the circuit showers Process:initial, not the events of Beams:LHEF")
+        shots = Shots(self._settings, bit_array)  # type: ignore[abstract, unused-ignore]
+        settings = self._settings.varied([("Main:numberOfEvents", len(shots)), ("Main:part", None)])
+        return self._array(self._start(settings=settings, sampler=shots), None)
+
     def write(
         self,
         *outputs: Paths,
         input: Paths | None = None,
         workers: int = 1,
         client: Any = None,
+        sampler: BaseSamplerV2 | None = None,
         force: bool = False,
         progress: bool | None = None,
     ) -> Run:
@@ -213,7 +245,9 @@ class Generator:
         from qshower.production.interrupts import Interrupted, Interrupts
 
         began, interrupts = time.perf_counter(), Interrupts()
-        runner = self._start(_paths(*outputs), input=input, workers=workers, client=client, force=force)
+        runner = self._start(
+            _paths(*outputs), input=input, workers=workers, client=client, sampler=sampler, force=force
+        )
         with runner, self._bar(runner, progress) as count:
             run = runner.tally.summarise(runner.job.run, complete=False)
             try:
@@ -278,9 +312,10 @@ def generate(
     input: Paths | None = None,
     workers: int = 1,
     client: Any = None,
+    sampler: BaseSamplerV2 | None = None,
     progress: bool | None = None,
     **settings: Any,
 ) -> ak.Array:
     """Generate events as an awkward array. Further keywords are settings, and override the `card`."""
     generator = Generator(card=card, progress=progress, **settings, **({} if events is None else {"events": events}))
-    return generator.generate(input=input, workers=workers, client=client)
+    return generator.generate(input=input, workers=workers, client=client, sampler=sampler)

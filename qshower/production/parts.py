@@ -9,8 +9,8 @@ import os
 import threading
 import time
 import zlib
-from collections.abc import Callable, Iterator, Sequence
-from dataclasses import dataclass
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from dataclasses import dataclass, replace
 from functools import partial
 from pathlib import Path
 
@@ -22,6 +22,7 @@ from qshower.errors import UsageError, warn
 from qshower.production.files import Outcome, encoder, write_files
 from qshower.production.interrupts import Interrupted, Interrupts, StopFile
 from qshower.production.job import Job, Task
+from qshower.production.lookahead import queued
 from qshower.production.manifest import Manifest, part_name
 from qshower.production.news import tell
 from qshower.production.source import Source
@@ -86,10 +87,15 @@ class PartedRun:
         self._started: dict[int, Part] = {}
         self._versions_checked = False
 
-    def _parts(self) -> Iterator[Part]:
+    def _by_part(self, tasks: Iterable[Task]) -> Iterator[tuple[int, list[Task]]]:
         size = self.job.settings["Main:eventsPerPart"]
-        for index, group in itertools.groupby(self.source.tasks(self.job), lambda task: (task.first - 1) // size):
-            tasks, checksum = list(group), 0
+        return (
+            (index, list(group)) for index, group in itertools.groupby(tasks, lambda task: (task.first - 1) // size)
+        )
+
+    def _parts(self) -> Iterator[Part]:
+        for index, tasks in self._by_part(self.source.tasks(self.job)):
+            checksum = 0
             for text in (text for task in tasks if task.block for text in task.block.texts):
                 checksum = zlib.crc32(text.encode(), checksum)
             yield Part(index, [part_name(pattern, index) for pattern in self.patterns], tasks, checksum)
@@ -151,26 +157,36 @@ class PartedRun:
             "events; merge parts of both versions with `qshower convert`, not with hadd"
         )
 
+    def _missing(self, progress: Callable[[int], object]) -> Iterator[Part]:
+        for part in self._parts():
+            if self._is_finished(part):
+                self.reused += 1
+                progress(sum(task.events for task in part.tasks))
+            else:
+                self._check_versions()
+                self._started[part.index] = replace(part, tasks=[])
+                yield part
+
+    def _queued(self, parts: Iterable[Part]) -> Iterator[Part]:
+        """The same parts, after the jobs of all of them have been put in a device's queue."""
+        for index, tasks in self._by_part(queued(self.job, (task for part in parts for task in part.tasks))):
+            yield replace(self._started[index], tasks=tasks)
+
     def run(self, workers: Workers, interrupts: Interrupts, progress: Callable[[int], object]) -> Outcome:
         stop_file = StopFile(os.path.abspath(hidden_name(self.manifest.path.with_suffix(".stop"))))
         if not workers.in_process:
             interrupts.on_signal = Path(stop_file.path).touch
 
         def missing() -> Iterator[Part]:
-            parts = self._parts()
+            parts = self._missing(progress)
+            parts = self._queued(parts) if self.job.pipeline.engine.queues else parts
             with contextlib.suppress(Interrupted):
                 while True:
                     with interrupts.allowed():
                         part = next(parts, None)
                     if part is None:
                         return
-                    if self._is_finished(part):
-                        self.reused += 1
-                        progress(sum(task.events for task in part.tasks))
-                    else:
-                        self._check_versions()
-                        self._started[part.index] = part
-                        yield part
+                    yield part
 
         if not self.source.text:
             # Meet a file that is in the way now, rather than hours into the run.

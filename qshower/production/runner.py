@@ -5,10 +5,10 @@ from __future__ import annotations
 import contextlib
 import hashlib
 import os
-from collections.abc import Callable, Generator, Sequence
+from collections.abc import Callable, Generator, Iterator, Sequence
 from dataclasses import replace
 from functools import partial
-from typing import TYPE_CHECKING, Self
+from typing import TYPE_CHECKING, Any, Self
 
 from hepmc_io.files.formats import format_of
 from hepmc_io.streams.sinks import STANDARD_OUTPUT, check_writable, is_stream
@@ -17,6 +17,8 @@ from qshower.engines.registry import open_engine
 from qshower.errors import UsageError, warn
 from qshower.production.files import Outcome, encoder, write_files
 from qshower.production.interrupts import Interrupts
+from qshower.production.job import Task
+from qshower.production.lookahead import queued
 from qshower.production.manifest import PART, Manifest
 from qshower.production.parts import PartedRun
 from qshower.production.source import DEFAULT_EVENTS, Source
@@ -44,6 +46,7 @@ class Runner:
         force: bool = False,
         dry_run: bool = False,
         log: Callable[[str], object] = str,
+        sampler: Any = None,
     ) -> None:
         self.paths = [os.fspath(path) for path in outputs]
         self.workers, self.force = workers or Workers(), force
@@ -67,12 +70,12 @@ class Runner:
             ):
                 warn(caution)
             output = next((PART.sub("parts", path) for path in self.paths if not is_stream(path)), None)
-            self.engine = engine = open_engine(settings, Context(output, log, dry_run))
+            self.engine = engine = open_engine(settings, Context(output, log, dry_run, sampler))
             stack.callback(engine.close)
             if not (engine.shareable or self.workers.in_process):
+                what = "a sampler" if sampler is not None else f"the {settings['Shower:engine']} engine"
                 raise UsageError(
-                    f"the {settings['Shower:engine']} engine runs on the device, and takes no local workers or Dask "
-                    "scheduler"
+                    f"{what} runs the circuits from this process, and takes no local workers or Dask scheduler"
                 )
             self.job = self.source.job(settings.resolved(engine.unfinished_seed()), formats, engine)
             for caution in self.job.cautions(parted=self.parted):
@@ -93,6 +96,9 @@ class Runner:
         """What the run would submit, if its engine submits anything."""
         return self.engine.plan(self.job.requests(self.source.tasks(self.job)))
 
+    def _tasks(self) -> Iterator[Task]:
+        return queued(self.job, self.source.tasks(self.job))
+
     def _responsive_workers(self) -> Workers:
         """Within a batch Aer takes no signal and lets no thread run, so a slow one gets a process of its own."""
         return replace(self.workers, separate=self.engine.slow and self.engine.shareable)
@@ -105,7 +111,7 @@ class Runner:
             )
         else:
             encode = encoder(self.job, interrupts) if workers.in_process else self.job.encoded
-            with contextlib.closing(workers.map(encode, self.source.tasks(self.job))) as batches:
+            with contextlib.closing(workers.map(encode, self._tasks())) as batches:
                 outcome = write_files(self.job, self.paths, batches, interrupts, force=self.force, progress=progress)
         self.tally = outcome.tally
         if outcome.run.complete:
@@ -122,9 +128,7 @@ class Runner:
     ) -> Generator[tuple[EventBatch, Tally], None, None]:
         """Each batch with its own totals. If the run is `watched`, this process stays free to show a clock."""
         workers = self._responsive_workers() if watched else self.workers
-        with contextlib.closing(
-            workers.map(partial(self.job.batch, full=full), self.source.tasks(self.job))
-        ) as results:
+        with contextlib.closing(workers.map(partial(self.job.batch, full=full), self._tasks())) as results:
             for batch, tally in results:
                 self.tally.add(tally)
                 self.job.check(self.tally, final=False)
