@@ -11,6 +11,8 @@ from collections.abc import Callable, Iterator
 #: Seconds of work after which a Python program's user is shown a bar.
 LONG = 1.0
 _TICK = 0.25
+_OF_TOTAL = "{percentage:3.0f}%|{bar}| {n:,}/{total:,} events [{elapsed}<{remaining}, {rate_noinv_fmt}]"
+_SO_FAR = "{n:,} events [{elapsed}, {rate_noinv_fmt}]"
 
 
 def is_watched() -> bool:
@@ -31,8 +33,8 @@ def progress_bar(
     from tqdm import tqdm
 
     # The mean rate, since batches come seldom and together.
-    options = {"unit": " events", "unit_scale": True, "leave": False, "miniters": 0, "smoothing": 0}
-    bar = tqdm(total=total, initial=done, delay=delay, dynamic_ncols=True, **options)
+    options = {"leave": False, "miniters": 0, "smoothing": 0, "bar_format": _OF_TOTAL if total else _SO_FAR}
+    bar = tqdm(total=total, initial=done, delay=delay, unit="", dynamic_ncols=True, **options)
     counts: queue.SimpleQueue[int] = queue.SimpleQueue()
     ended = threading.Event()
 

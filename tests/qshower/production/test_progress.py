@@ -84,7 +84,7 @@ def test_python_shows_a_bar_where_it_is_seen_or_asked_for(screen, monkeypatch, w
     for kind, options in (Terminal, {}), (Notebook, {}), (io.StringIO, {"progress": True}):
         stream = screen(kind, until=lambda text: "%|" in text)
         WORK[work](**options)
-        assert "/30.0" in stream.getvalue() and "\n" not in stream.getvalue()
+        assert "/30 events" in stream.getvalue() and "\n" not in stream.getvalue()
     monkeypatch.setattr(progress, "LONG", 0)
     for kind, options in (Terminal, {"progress": False}), (io.StringIO, {}):
         stream = screen(kind)
