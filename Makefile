@@ -2,7 +2,7 @@ PYTHON ?= python3
 VENV ?= .venv
 EVENTS ?= 10000
 BIN := $(VENV)/bin
-PYTEST = $(BIN)/python -m pytest -n auto --maxprocesses 8
+PYTEST = $(BIN)/python -m pytest -n auto --maxprocesses 8 --dist worksteal
 
 .PHONY: events install test test-consumers test-install test-slow lint benchmark docs
 

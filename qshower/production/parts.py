@@ -153,8 +153,8 @@ class PartedRun:
                 "release, or use --force to make all parts anew"
             )
         warn(
-            f"{begun}. It is kept, and the new parts follow the same law, but a run from the start would have other "
-            "events; merge parts of both versions with `qshower convert`, not with hadd"
+            f"{begun}. That release's parts are kept as they are, so a run from the start would give other events; "
+            "`qshower convert` merges parts of both versions"
         )
 
     def _missing(self, progress: Callable[[int], object]) -> Iterator[Part]:
@@ -177,7 +177,7 @@ class PartedRun:
         if not workers.in_process:
             interrupts.on_signal = Path(stop_file.path).touch
 
-        def missing() -> Iterator[Part]:
+        def until_interrupted() -> Iterator[Part]:
             parts = self._missing(progress)
             parts = self._queued(parts) if self.job.pipeline.engine.queues else parts
             with contextlib.suppress(Interrupted):
@@ -195,7 +195,7 @@ class PartedRun:
         tally, saved, count = Tally(), time.monotonic(), _Counter(progress)
         write = partial(_write_part, self.job, interrupts if workers.in_process else stop_file)
         try:
-            with contextlib.closing(workers.map(write, missing(), count)) as results:
+            with contextlib.closing(workers.map(write, until_interrupted(), count)) as results:
                 for index, outcome in results:
                     part = self._started.pop(index)
                     if outcome is None:

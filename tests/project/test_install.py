@@ -56,8 +56,9 @@ qshower run -n 300 --seed 1 -o {FORMATS}
 qshower-validate a.parquet -o report
 qshower run -n 300 --seed 1 -s model=dark mass_phi=0.4 'Decay:phi=1 11 -11' -o {FORMATS.replace("a.", "dark.")}
 qshower convert dark.hepmc3 -o converted.root
-qshower run -i hard.lhe --engine exact -s steps=continuum Id:f1=11 Id:f2=13 -o once.lhe once.hepmc3
-qshower run -i once.hepmc3 --engine markov -s Id:f1=11 Id:f2=13 -j 2 -o 'twice-{{part}}.parquet'
+qshower run -i hard.lhe --engine exact -s steps=continuum Id:f1=11 Id:f2=13 -o showered.lhe
+qshower convert hard.lhe -o hard.hepmc3
+qshower run -i hard.hepmc3 --engine markov -s steps=3 Id:f1=11 Id:f2=13 -j 2 -o 'showered-{{part}}.parquet'
 qshower circuit -s steps=2 --draw circuit.png --qasm circuit.qasm --qpy circuit.qpy
 qshower run --engine ibm -n 50 -s steps=2 initial=f1 IBM:backend=fake_kingston -o device.root
 """
