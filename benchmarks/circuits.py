@@ -4,21 +4,27 @@ from __future__ import annotations
 
 from collections.abc import Iterator
 
-from measures import Row, rate
+from measures import Row, command, rate
+from qiskit_ibm_runtime.fake_provider import FakeKingston
 
 import qshower
 import validation
 from qshower.circuits import build
 from qshower.circuits.resources import count_resources
+from qshower.engines.ibm.routing import Routed, route
 from qshower.settings import Settings
 
 
 def circuits() -> Iterator[Row]:
+    found = rate(10_000, initial="f1,f1bar", rounds=1)
+    yield "`aer`, the defaults (10 steps from f1, f1bar), 10,000 events", f"{found:,.0f} events/s", "680"
     for steps, events, rounds, goal in (
         (5, 50_000, 2, "4,000"),
-        (12, 5000, 2, "300"),
-        (24, 1000, 1, "20"),
-        (32, 200, 1, ""),
+        (12, 10_000, 1, "960"),
+        (16, 5000, 1, "335"),
+        (24, 2000, 1, "80"),
+        (32, 500, 1, ""),
+        (40, 300, 1, ""),
     ):
         found = rate(events, steps=steps, rounds=rounds)
         yield f"`aer`, {steps} steps, {events:,} events", f"{found:,.0f} events/s", goal
@@ -36,22 +42,38 @@ def circuits() -> Iterator[Row]:
 
 
 def device() -> Iterator[Row]:
-    for steps, name, measure, goal in (
-        (2, "joint", "fidelity", "0.99"),
-        (3, "joint", "fidelity", "0.98"),
-        (5, "emissions", "total_variation", "at most 0.03"),
+    target = FakeKingston().target
+
+    def routed(steps: int, initial: str) -> Routed:
+        settings = Settings(f"Shower:steps = {steps}\nProcess:initial = {initial}")
+        return route(settings, settings["Process:initial"], target, "fake_kingston", mid_circuit=False)
+
+    for steps, initial, goal in (
+        (5, "f1", "at most 50 µs"),
+        (6, "f1", "at most 120 gates"),
+        (8, "f1", "at most 300 gates"),
+        (5, "f1, f1bar", "at most 170 gates"),
+        (10, "f1, f1bar", ""),
     ):
+        found = routed(steps, initial)
+        figure = f"{found.resources.two_qubit_gates_max:,} two-qubit gates, {found.seconds * 1e6:.1f} µs"
+        yield f"`fake_kingston`, {steps} steps from {initial}: the costliest path", figure, goal
+
+    for steps, events in {2: 20_000, 3: 20_000, 4: 20_000, 5: 20_000, 6: 8000, 7: 6000, 8: 2500}.items():
         generator = qshower.Generator(
-            engine="ibm", backend="fake_kingston", steps=steps, initial="f1", events=20_000, seed=1
+            engine="ibm", backend="fake_kingston", steps=steps, initial="f1", events=events, seed=1
         )
         run = generator.write("a.root", force=True)
-        found = validation.validate("a.root").samples[0]["distances"][name][measure]
-        what = f"`fake_kingston`, {steps} steps, 20,000 events: {measure.replace('_', ' ')} ({name})"
+        coherence = validation.validate("a.root").samples[0]["coherence"]
         yield (
-            what,
-            f"{found['value']:.4f} ± {found['error']:.4f}; {run.impossible_shots / run.shots:.2%} impossible",
-            goal,
+            f"`fake_kingston`, {steps} steps, {events:,} events: coherence",
+            f"{coherence['value']:.2f} ± {coherence['error']:.2f} (dry run: {routed(steps, 'f1').coherence:.2f}); "
+            f"{run.impossible_shots / run.shots:.1%} impossible",
+            "at least 0.8" if steps == 5 else "",
         )
+
+    seconds = command("run --dry-run --engine ibm -q -s IBM:backend=fake_kingston")[0]
+    yield "A dry run at the defaults on `fake_kingston`", f"{seconds:.1f} s", "at most 20 s"
 
 
 SECTIONS = [circuits, device]

@@ -36,7 +36,8 @@ _LONGEST = 32
 class Tree:
     """How the circuit's qubits are connected: ASK, HOLD, the lines, and a partner for each line that is a pair."""
 
-    #: For each qubit but ASK, its neighbour on the way to ASK. That is never a later line, nor its partner.
+    #: For each qubit but ASK, its neighbour on the way to ASK. That is never a later line, nor its partner. A pair's
+    #: partner, or its second line, is next to its first.
     parent: dict[int, int]
 
     @classmethod

@@ -33,7 +33,7 @@ def queued(job: Job, tasks: Iterable[Task]) -> Iterator[Task]:
             for state, _ in _calls(job, task)[0]:
                 job.pipeline.engine.check(state)
         for task in again():
-            job.pipeline.engine.queue(*_calls(job, task))  # type: ignore[attr-defined, unused-ignore]
+            job.pipeline.engine.queue(*_calls(job, task))
         yield from again()
 
 

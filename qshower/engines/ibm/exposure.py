@@ -17,9 +17,6 @@ from qshower.circuits.timing import CONDITION
 from qshower.model.couplings import rotation
 
 _EVENTS = 2000
-#: The seconds of a two-qubit gate with the rotation that follows it, and of a measurement. Only the weights of a
-#: layout's errors depend on these.
-_GATE, _MEASUREMENT = 0.13e-6, 2.3e-6
 
 
 @dataclass(frozen=True)
@@ -36,8 +33,11 @@ class Exposure:
     readings: tuple[int, int]
 
 
-def exposure_of(lines: Lines) -> Exposure:
-    """If the basis turns, this takes each step's rates but leaves out the turning, and is only a rough guide."""
+def exposure_of(lines: Lines, gate: float, measurement: float) -> Exposure:
+    """`gate` and `measurement` are their usual seconds.
+
+    If the basis turns, this takes each step's rates but leaves out the turning, and is only a rough guide.
+    """
     steps = lay_out_record(lines)[0]
     present, odds = _dephased_chain(lines, np.random.default_rng(0))
     exists = np.arange(len(lines.members)) < present[:, :, None]
@@ -51,10 +51,10 @@ def exposure_of(lines: Lines) -> Exposure:
     gates = np.array([3.0 if answers.digits else 1.0 for answers in steps])[:, None] * 2.0 ** present[:-1]
     waits = [
         (len(lines.cases[m]) + len(lines.splitting_at(m)) + len(answers.digits) + 1) * CONDITION * (m > 0)
-        + max(len(answers.digits), 1) * _MEASUREMENT * (m < len(steps) - 1)
+        + max(len(answers.digits), 1) * measurement * (m < len(steps) - 1)
         for m, answers in enumerate(steps)
     ]
-    lifetime = np.einsum("me,mel->el", np.array(waits)[:, None] + gates * _GATE, exists[:-1])
+    lifetime = np.einsum("me,mel->el", np.array(waits)[:, None] + gates * gate, exists[:-1])
     uses = np.einsum("e,me,mel->l", by_event, gates, exists[:-1]) / 2 ** (1.0 + np.arange(len(lines.members)))
     held = sum(answers.emitted is not None and bool(answers.digits) for answers in steps)
     asked = sum(len(answers.digits) + (answers.emitted is not None) for answers in steps) - held

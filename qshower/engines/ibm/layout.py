@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import itertools
 import math
+import statistics
 from collections.abc import Iterator
 from dataclasses import dataclass
 
@@ -18,7 +19,7 @@ from qshower.engines.ibm.exposure import Exposure
 _UNKNOWN_LIFETIME = 10e-6
 #: The coherence that is lost, for each unit of probability, by an error in a two-qubit gate with the gates around
 #: it, by a misread ancilla, by a misread flavour and by a decay. They are fitted to simulations of fake devices.
-_GATE, _ANSWER, _FLAVOUR, _DECAY = 1.0, 1.0, 2.0, 0.5
+_GATE, _ANSWER, _FLAVOUR, _DECAY = 0.9, 0.4, 2.0, 0.1
 
 
 class Calibration:
@@ -39,6 +40,11 @@ class Calibration:
                     a, b = pair
                     best = min((error, duration(target, name, pair)), self.neighbours[a].get(b, (1, 0)))
                     self.neighbours[a][b] = self.neighbours[b][a] = best
+
+        turns = [seconds for near in self.neighbours.values() for _, seconds in near.values()]
+        rotation, reading = (statistics.median(duration(target, n, [q]) for q in qubits) for n in ("sx", "measure"))
+        #: The usual seconds of a two-qubit gate with the rotation after it, and of a measurement.
+        self.usual = statistics.median(turns or [0]) + 2 * rotation, reading
 
 
 def _error(target: Target, name: str, qubits: tuple[int, ...]) -> float:
@@ -67,6 +73,8 @@ class _Grower:
     def __init__(self, lines: Lines, exposure: Exposure, calibration: Calibration, hub: int) -> None:
         self.exposure, self.calibration, self.hub = exposure, calibration, hub
         self.lines, self.partners = len(lines.members), partners(lines)
+        #: When the basis turns a pair is two lines, and a CX makes it. These are the first of each.
+        self.twins = range(len(lines.fermions), self.lines, 2) if lines.per_pair == 2 else range(0)
         #: A line that is made only in the last step is never a control, so it may lie anywhere.
         self.controls = lines.count(max(lines.pairs(lines.model.steps - 1)))
 
@@ -85,6 +93,8 @@ class _Grower:
         #: For each physical qubit that is taken: its role, its distance, and the error of bringing it to the hub.
         taken = {self.hub: (ASK, 0, 0.0), hold: (HOLD, 1, error)}
         parent, distances = {HOLD: ASK}, []
+        #: The one qubit that the next line must take.
+        bound = first if first != hold else None
         loss = _GATE * exposure.hold_uses * error
         loss += _ANSWER * sum(n * device.readout[q] for n, q in zip(exposure.readings, taken, strict=True))
         for line in range(self.lines):
@@ -92,7 +102,8 @@ class _Grower:
                 (distance + 1 if line < self.controls else 0, *self.cost(line, qubit, reach, taken), qubit, via, reach)
                 for via, (_, distance, before) in taken.items()
                 for qubit, (error, _) in device.neighbours[via].items()
-                if qubit not in taken and (line or first in taken or qubit == first)
+                if qubit not in taken and bound in (None, qubit)
+                if line - 1 not in self.twins or taken[via][0] == 2 + line - 1
                 for reach in [before + error * (2 if distance else 1)]
             ]
             if not (places := [place for place in places if math.isfinite(place[1])]):
@@ -102,15 +113,16 @@ class _Grower:
             if 2 + line in self.partners:
                 role, error = self.partners[2 + line], device.neighbours[qubit][partner][0]
                 taken[partner], parent[role] = (role, taken[qubit][1] + 1, reach + 2 * error), 2 + line
+            bound = partner if line in self.twins else None
             distances.append(rank)
             loss += cost
         return distances, Layout(Tree(parent), sorted(taken, key=taken.__getitem__), loss)
 
     def cost(self, line: int, qubit: int, reach: float, taken: dict) -> tuple[float, int]:
-        """The loss if the line is on this qubit, and the best free neighbour for its partner if it needs one."""
+        """The loss if the line is on this qubit, and the best free neighbour if the other of a pair needs one."""
         exposure, device = self.exposure, self.calibration
         ending, partner = 0.0, qubit
-        if 2 + line in self.partners:
+        if 2 + line in self.partners or line in self.twins:
             free = (
                 (_FLAVOUR * device.readout[other] + _GATE * error, other)
                 for other, (error, _) in device.neighbours[qubit].items()

@@ -71,7 +71,8 @@ class RoutedRounds:
     """The dynamic circuit. Its costs are known without translating it, which takes long for a large one."""
 
     def __init__(self, lines: Lines, target: Target, name: str, *, decoupling: bool, mid_circuit: bool) -> None:
-        self.target, self.calibration, self.exposure = target, Calibration(target), exposure_of(lines)
+        self.target, self.calibration = target, Calibration(target)
+        self.exposure = exposure_of(lines, *self.calibration.usual)
         if not (layout := best_layout(lines, self.exposure, self.calibration)):
             needed = 2 + sum(lines.members)
             raise UsageError(f"the circuit does not fit {name}: it needs {needed} connected qubits; use fewer steps")
@@ -165,7 +166,7 @@ class RoutedStatic:
     @property
     def coherence(self) -> float | None:
         """Roughly the chance that a shot has no error at all."""
-        if not exposure_of(self.lines).interferes:
+        if not exposure_of(self.lines, 0, 0).interferes:
             return None
         device, index = Calibration(self.target), {qubit: i for i, qubit in enumerate(self.circuit.qubits)}
         pairs = ([index[qubit] for qubit in i.qubits] for i in self.circuit.data if len(i.qubits) == 2)

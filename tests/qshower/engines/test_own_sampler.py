@@ -1,8 +1,13 @@
 """What Qiskit users get: the circuit, a decoder for its shots, and runs on a sampler of their own."""
 
+import re
+import sys
+from pathlib import Path
+
 import awkward as ak
 import numpy as np
 import pytest
+from commands import ROOT, run
 from hard_files import IDS, write_lhe
 from outcomes import FLAVOURS, P_MIN, from_root
 from qiskit import qpy
@@ -99,14 +104,14 @@ def test_a_decoded_shot_whose_masses_do_not_fit_is_dropped():
 
 
 def test_a_sampler_makes_ordinary_files_that_are_recorded_as_noisy():
-    run = qshower.Generator(events=3000, seed=1, **CASE).write("a.root", "a.hepmc3", sampler=SamplerV2(seed=1))
-    assert run == hepmc_io.read_runs("a.hepmc3")[0] and "SamplerV2" in run.device and run.impossible_shots == 0
+    made = qshower.Generator(events=3000, seed=1, **CASE).write("a.root", "a.hepmc3", sampler=SamplerV2(seed=1))
+    assert made == hepmc_io.read_runs("a.hepmc3")[0] and "SamplerV2" in made.device and made.impossible_shots == 0
     assert goodness_of_fit(from_root("a.root", 3), predict(Law.of(**CASE), "joint")).p_value > P_MIN
 
 
 def test_the_sampler_s_noise_reaches_the_events():
-    run = qshower.Generator(events=2000, seed=1, **CASE).write("a.root", sampler=noisy(seed=1))
-    assert run.event_count == 2000 <= run.shots - run.impossible_shots and run.impossible_shots > 0
+    made = qshower.Generator(events=2000, seed=1, **CASE).write("a.root", sampler=noisy(seed=1))
+    assert made.event_count == 2000 <= made.shots - made.impossible_shots and made.impossible_shots > 0
     verdict = validate("a.root")
     assert verdict.passed and verdict.samples[0]["distances"]["joint"]["fidelity"]["value"] < 0.99
 
@@ -125,8 +130,8 @@ def test_the_circuit_is_laid_out_for_a_sampler_s_device():
     ring = [[i, (i + 1) % 8] for i in range(8)]
     backend = GenericBackendV2(8, coupling_map=ring, control_flow=True, seed=1)
     sampler = BackendSamplerV2(backend=backend, options={"seed_simulator": 1})
-    run = qshower.Generator(events=200, seed=1, **CASE).write("a.root", sampler=sampler)
-    assert backend.name in run.device and run.impossible_shots < 0.2 * run.shots
+    made = qshower.Generator(events=200, seed=1, **CASE).write("a.root", sampler=sampler)
+    assert backend.name in made.device and made.impossible_shots < 0.2 * made.shots
 
 
 @pytest.mark.parametrize("hidden", [False, True])
@@ -163,3 +168,11 @@ def test_the_dark_model_has_no_circuit(command):
         qshower.Generator(model="dark").circuit()
     for flags in "", "--device":
         assert "paper's model only" in command.refusal(f"circuit {flags} -s Shower:model=dark")
+
+
+@pytest.mark.slow
+def test_the_example_shows_coherence_falling_while_the_emissions_stay():
+    out = run(sys.executable, ROOT / "examples" / "coherence.py", 4000).stdout
+    rows = np.array(re.findall(r"coherence (\S+) ± \S+, (\S+) emissions", out), float)
+    assert rows[0, 0] > 0.9 and rows[-1, 0] < 0.3 and np.ptp(rows[:, 1]) < 0.1
+    assert Path("coherence.png").read_bytes().startswith(b"\x89PNG")

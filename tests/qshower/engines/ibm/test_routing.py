@@ -20,7 +20,7 @@ from qshower.circuits import build_dynamic, rounds
 from qshower.circuits.dynamic import record_width
 from qshower.circuits.lines import Lines
 from qshower.circuits.record import record_of
-from qshower.circuits.resources import count_resources
+from qshower.circuits.resources import count_resources, decomposed
 from qshower.circuits.routed import routed_ry
 from qshower.engines.aer import Simulation
 from qshower.engines.ibm.fake import simulation_of
@@ -48,7 +48,7 @@ def passes_without_noise(case, device="FakeKingston", shots=3000, **more):
     return p_value_of(found.program, simulation, shots, **case) > P_MIN
 
 
-@pytest.mark.parametrize("case", CASES)
+@pytest.mark.parametrize("case", [slow(case) if case in ("pair", "four", "unmixed") else case for case in CASES])
 def test_a_routed_circuit_follows_the_joint_law(case):
     assert passes_without_noise(CASES[case])
 
@@ -59,7 +59,7 @@ def test_a_routed_circuit_follows_the_joint_law(case):
         {"steps": 3, "initial": "f1,phi", **TURNING},
         {"steps": 1, "initial": "phi"},
         {"steps": 3, "initial": "f1", "g1Table": "0 2 0", "g2Table": "0 1 0", "g12Table": "0 1 0"},
-        {"steps": 2, "initial": "f1,f2,f1,f2,f1", "g1": 0.5, "g2": 0.2, "g12": 1},
+        slow({"steps": 2, "initial": "f1,f2,f1,f2,f1", "g1": 0.5, "g2": 0.2, "g12": 1}),
         slow({"steps": 6, "initial": "f1"}),
         slow({"steps": 8, "initial": "f1"}),
         slow({"steps": 5, "initial": "f1,f1bar"}),
@@ -77,13 +77,14 @@ def test_so_does_one_with_stored_tallies(monkeypatch):
     assert passes_without_noise(CASES["paper"])
 
 
-@pytest.mark.parametrize("case", ["paper", "mixed"])
+@pytest.mark.parametrize("case", ["paper", slow("mixed")])
 def test_so_does_a_decoupled_one(case):
     assert "delay" in routed(decoupling=True, **CASES[case]).circuit.count_ops()
     assert "delay" not in routed(**CASES[case]).circuit.count_ops()
     assert passes_without_noise(CASES[case], decoupling=True)
 
 
+@pytest.mark.filterwarnings("ignore:Properties of fake_nighthawk")
 @pytest.mark.parametrize("device", ["FakeManilaV2", "FakeSherbrooke", "FakeNighthawk"])
 def test_so_do_those_for_other_gates_and_lattices(device):
     assert passes_without_noise({"steps": 2 if device == "FakeManilaV2" else 3, "initial": "f1"}, device)
@@ -139,7 +140,7 @@ def test_a_device_s_faster_measurement_and_reset_are_used():
             getattr(plain, instruction.name[:-2])(*instruction.qubits, *instruction.clbits)
         else:
             plain.append(instruction)
-    simulation = Simulation(plain.decompose(["routed_ry"], reps=2), "statevector")
+    simulation = Simulation(decomposed(plain), "statevector")
     assert p_value_of(found.program, simulation, 3000, steps=4, initial="f1") > P_MIN
 
 
