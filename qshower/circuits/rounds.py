@@ -21,7 +21,7 @@ from qiskit.circuit.library import CXGate, XGate
 from qshower.circuits.dynamic import record_width
 from qshower.circuits.gates import ry, share
 from qshower.circuits.lines import Case, Lines
-from qshower.circuits.logic import SPELLED_OUT_STEPS, Condition, FeedForward, all_of, any_of, negate
+from qshower.circuits.logic import Condition, FeedForward, all_of, any_of, negate
 from qshower.circuits.record import DynamicCircuit, RoundAnswers
 from qshower.circuits.routed import routed_ry
 from qshower.circuits.tallies import Tallies
@@ -64,15 +64,10 @@ def lay_out_record(lines: Lines) -> tuple[list[RoundAnswers], list[int]]:
 
 
 def build_rounds(
-    lines: Lines,
-    tree: Tree,
-    *,
-    measure: Instruction | None = None,
-    reset: Instruction | None = None,
+    lines: Lines, tree: Tree, *, store: bool, measure: Instruction | None = None, reset: Instruction | None = None
 ) -> DynamicCircuit:
-    """`measure` and `reset` are a device's own for the middle of a circuit."""
-    longest = math.inf if lines.model.steps <= SPELLED_OUT_STEPS else _LONGEST
-    return _Builder(lines, tree, measure, reset, longest).build()
+    """With `store`, long tallies get bits of their own. `measure` and `reset` are a device's for mid-circuit use."""
+    return _Builder(lines, tree, measure, reset, _LONGEST if store else math.inf).build()
 
 
 class _Builder:

@@ -61,6 +61,9 @@ class Shots(PaperEngine):
         if len(self) < len(bits):
             warn(f"{len(bits) - len(self)} of {len(bits)} shots are impossible without noise, and are left out")
 
+    def check(self, initial: Initial) -> None:
+        return
+
     def __len__(self) -> int:
         return len(self._histories)
 
@@ -81,7 +84,7 @@ def _program_of_width(settings: Settings, width: int) -> Program:
     if (expected := len(record_of(program.circuit))) == width:
         return program
     if algorithm == "dynamic" and not beyond_any_job(lines):
-        program = build_rounds(lines, Tree.star(lines))
+        program = build_rounds(lines, Tree.star(lines), store=True)
         if len(record_of(program.circuit)) == width:
             return program
     raise UsageError(

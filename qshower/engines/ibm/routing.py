@@ -14,6 +14,8 @@ from qiskit.transpiler.passes import Optimize1qGatesDecomposition
 from qshower.circuits import Program, build_static
 from qshower.circuits.decoupling import decoupled
 from qshower.circuits.lines import Lines
+from qshower.circuits.logic import SPELLED_OUT_STEPS
+from qshower.circuits.record import DynamicCircuit
 from qshower.circuits.resources import Resources, count_resources
 from qshower.circuits.rounds import ASK, HOLD, build_rounds
 from qshower.circuits.timing import CONDITION, Costs, duration
@@ -77,18 +79,27 @@ class RoutedRounds:
             needed = 2 + sum(lines.members)
             raise UsageError(f"the circuit does not fit {name}: it needs {needed} connected qubits; use fewer steps")
         self.physical, self._loss = layout.physical, layout.loss
+        self._place: dict[Qubit, int] = {}
 
         def faster(instruction: str) -> Instruction | None:
             ancillas = [(self.physical[qubit],) for qubit in (ASK, HOLD)]
             offered = mid_circuit and all(target.instruction_supported(instruction, qubit) for qubit in ancillas)
             return target.operation_from_name(instruction) if offered else None
 
-        self.program: Program = build_rounds(lines, layout.tree, measure=faster("measure_2"), reset=faster("reset_2"))
-        if self.program.circuit.count_ops().get("if_else") and "if_else" not in target.operation_names:
+        def built(store: bool) -> DynamicCircuit:
+            program = build_rounds(
+                lines, layout.tree, store=store, measure=faster("measure_2"), reset=faster("reset_2")
+            )
+            self._place |= zip(program.circuit.qubits, self.physical, strict=True)
+            if decoupling:
+                program.circuit = decoupled(program.circuit, self._native_seconds, target)
+            return program
+
+        # The paths are the same with and without `store`, and much quicker to follow with it.
+        self._paths = (stored := built(store=True)).circuit
+        self.program: Program = stored if lines.model.steps > SPELLED_OUT_STEPS else built(store=False)
+        if "if_else" in self._paths.count_ops() and "if_else" not in target.operation_names:
             raise UsageError(f"{name} does not run dynamic circuits")
-        self._place: dict[Qubit, int] = dict(zip(self.program.circuit.qubits, self.physical, strict=True))
-        if decoupling:
-            self.program.circuit = decoupled(self.program.circuit, self._native_seconds, target)
 
     def _native_seconds(self, instruction: CircuitInstruction) -> float:
         if instruction.name == "delay":
@@ -112,7 +123,7 @@ class RoutedRounds:
 
     @cached_property
     def resources(self) -> Resources:
-        return count_resources(self.program.circuit)
+        return count_resources(self._paths)
 
     @cached_property
     def seconds(self) -> float:
@@ -120,12 +131,12 @@ class RoutedRounds:
             return self.calibration.neighbours[self._place[a]][self._place[b]][1]
 
         rotation = 2 * max(duration(self.target, "sx", [qubit]) for qubit in self.physical)
-        return Costs(CONDITION, rotation, coupling, self._native_seconds).longest_shot(self.program.circuit)
+        return Costs(CONDITION, rotation, coupling, self._native_seconds).longest_shot(self._paths)
 
     @property
     def depth(self) -> int:
         # A rotation is at most rz, sx, rz, sx, rz.
-        return round(Costs(1, 5, lambda *_: 1, lambda _: 1).longest_shot(self.program.circuit))
+        return round(Costs(1, 5, lambda *_: 1, lambda _: 1).longest_shot(self._paths))
 
     @property
     def coherence(self) -> float | None:
@@ -138,7 +149,7 @@ class RoutedStatic:
     def __init__(self, model: Model, initial: Initial, target: Target, name: str) -> None:
         self.target, self.lines = target, Lines(model, initial)
         self.program: Program = build_static(model, initial)
-        # Beyond the smallest circuits, the higher levels take minutes and leave nothing but noise all the same.
+        # Beyond the smallest circuits, the highest level is slow, and leaves nothing but noise all the same.
         level = 3 if model.steps + len(initial) <= 3 else 1
         try:
             self.circuit = generate_preset_pass_manager(level, target=target, seed_transpiler=1).run(

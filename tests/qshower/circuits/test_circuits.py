@@ -114,7 +114,11 @@ def test_noise_never_decodes_to_a_forbidden_outcome(seed, algorithm, initial):
     case, rng = {"steps": 2, "initial": initial}, np.random.default_rng(seed)
     model, flavours = model_of(**case)
     lines = Lines(model, flavours)
-    program = build_rounds(lines, Tree.star(lines)) if algorithm == "rounds" else build(algorithm, model, flavours)
+    program = (
+        build_rounds(lines, Tree.star(lines), store=False)
+        if algorithm == "rounds"
+        else build(algorithm, model, flavours)
+    )
     bits = (rng.random((4000, program.circuit.num_clbits)) < 0.3).astype(np.uint8)
     histories = decode(program, flavours, bits, rng)
     assert len(histories) < len(bits)

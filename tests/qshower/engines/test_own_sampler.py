@@ -2,6 +2,7 @@
 
 import re
 import sys
+from collections import Counter
 from pathlib import Path
 
 import awkward as ak
@@ -32,7 +33,7 @@ def p_value(events, **case):
         for step, emitter in zip(steps, emitters, strict=True):
             history[step] = slots[emitter]
         outcomes.append((tuple(history), tuple(FLAVOURS[code] for code in codes)))
-    return goodness_of_fit(Counts.of(outcomes), predict(Law.of(**case), "joint")).p_value
+    return goodness_of_fit(Counts.of(Counter(outcomes)), predict(Law.of(**case), "joint")).p_value
 
 
 def record(circuit, shots):
@@ -42,6 +43,7 @@ def record(circuit, shots):
 def noisy(seed=None):
     noise = NoiseModel()
     noise.add_all_qubit_quantum_error(depolarizing_error(0.05, 2), ["cx"])
+    noise.add_all_qubit_readout_error([[0.998, 0.002], [0.002, 0.998]])
     return SamplerV2(seed=seed, options={"backend_options": {"noise_model": noise}})
 
 
@@ -113,7 +115,7 @@ def test_the_sampler_s_noise_reaches_the_events():
     made = qshower.Generator(events=2000, seed=1, **CASE).write("a.root", sampler=noisy(seed=1))
     assert made.event_count == 2000 <= made.shots - made.impossible_shots and made.impossible_shots > 0
     verdict = validate("a.root")
-    assert verdict.passed and verdict.samples[0]["distances"]["joint"]["fidelity"]["value"] < 0.99
+    assert verdict.passed and verdict.samples[0]["distances"]["joint"]["fidelity"]["value"] < 0.98
 
 
 def test_every_way_to_run_takes_a_sampler():
@@ -139,7 +141,7 @@ def test_a_seeded_sampler_s_shots_are_not_used_twice(monkeypatch, hidden):
     monkeypatch.setattr(SamplerEngine, "batch_size", 250)
     sampler = Wrapped(SamplerV2(seed=1)) if hidden else SamplerV2(seed=1)
     events = qshower.generate(750, seed=1, sampler=sampler, **CASE)
-    batches = [Counts.of(list(map(tuple, events.Emission.step[i : i + 250].tolist()))).sums for i in (0, 250, 500)]
+    batches = [Counter(map(tuple, events.Emission.step[i : i + 250].tolist())) for i in (0, 250, 500)]
     # The same 263 shots would give two batches that differ by 26 events at the most.
     assert all(sum(abs(n - other.get(key, 0)) for key, n in batches[0].items()) > 26 for other in batches[1:])
 

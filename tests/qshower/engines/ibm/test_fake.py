@@ -58,9 +58,9 @@ def test_coherence_falls_when_t2_is_shortened(monkeypatch):
 
 
 def test_decoupling_wins_back_a_detuning(monkeypatch):
-    monkeypatch.setattr(device, "simulation_of", functools.partial(simulation_of, noise=False, detuning=1e5))
+    monkeypatch.setattr(device, "simulation_of", functools.partial(simulation_of, noise=False, detuning=1.5e5))
     plain, echoed = (sample(3000, steps=3, decoupling=on)[1]["coherence"]["value"] for on in (False, True))
-    assert plain < 0.4 and echoed > 0.85
+    assert plain < 0.3 and echoed > 0.85
 
 
 @pytest.mark.parametrize("wait", ["measurement", "conditions"])

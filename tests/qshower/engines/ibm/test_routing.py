@@ -23,6 +23,7 @@ from qshower.circuits.record import record_of
 from qshower.circuits.resources import count_resources, decomposed
 from qshower.circuits.routed import routed_ry
 from qshower.engines.aer import Simulation
+from qshower.engines.ibm import routing
 from qshower.engines.ibm.fake import simulation_of
 from qshower.engines.ibm.routing import route
 from qshower.engines.ibm.rules import violations
@@ -71,8 +72,7 @@ def test_so_do_the_longest_and_the_oddest(case):
 
 
 def test_so_does_one_with_stored_tallies(monkeypatch):
-    monkeypatch.setattr(rounds, "SPELLED_OUT_STEPS", 0)
-    monkeypatch.setattr(rounds, "_LONGEST", 4)
+    monkeypatch.setattr(routing, "SPELLED_OUT_STEPS", 0)
     assert "store" in routed(**CASES["paper"]).circuit.count_ops()
     assert passes_without_noise(CASES["paper"])
 
@@ -149,7 +149,9 @@ def test_the_two_forms_records_differ_in_width(steps, initial, case):
     lines = Lines(*model_of(**CASES[case] | {"steps": steps, "initial": initial}))
     portable = len(record_of(build_dynamic(lines.model, lines.initial).circuit))
     assert (
-        record_width(lines) == portable != len(record_of(rounds.build_rounds(lines, rounds.Tree.star(lines)).circuit))
+        record_width(lines)
+        == portable
+        != len(record_of(rounds.build_rounds(lines, rounds.Tree.star(lines), store=True).circuit))
     )
 
 
