@@ -20,12 +20,8 @@ from qshower.settings import Settings
 def formats() -> Iterator[Row]:
     case = {"engine": "exact", "steps": 24}
     for name in "root", "parquet", "hepmc3", "hepmc3.zst", "hepmc3.gz":
-        found = rate(30_000 if "hepmc" in name else 500_000, f"a.{name}", **case)
+        found = rate(100_000 if "hepmc" in name else 500_000, f"a.{name}", **case)
         yield f"`exact`, 24 steps, to `.{name}`", f"{found:,.0f} events/s", "100,000" if name == "root" else ""
-    yield "The same to `.hepmc2`", f"{rate(10_000, 'a.hepmc2', **case):,.0f} events/s", ""
-    yield "From f1 f1bar to `.lhe`", f"{rate(10_000, 'a.lhe', initial='f1,f1bar', **case):,.0f} events/s", ""
-    ours, bare = seconds(job(20_000, "a.hepmc3", **case), _bare_pyhepmc(20_000), rounds=15)
-    yield "`.hepmc3`, over a bare pyhepmc loop on the same events", f"{bare / ours:.0%}", "80%"
     variations = "; ".join(f"v{i} g12={0.75 + i / 20 + (i > 4) / 20:.2f}" for i in range(10))
     for steps, events in (5, 500_000), (24, 300_000), (100, 100_000), ("continuum", 100_000):
         plain, varied = seconds(
@@ -38,16 +34,33 @@ def formats() -> Iterator[Row]:
         )
 
 
-def _bare_pyhepmc(events: int) -> Callable[[], None]:
+def text_formats(events: int = 30_000) -> Iterator[Row]:
+    """Our times are of whole runs, with the shower and the momenta. LHE needs two beams, and so a pair."""
+    case = {"engine": "exact", "steps": 24}
+    ours, bare = seconds(job(events, "a.hepmc3", **case), _bare_pyhepmc(events, **case))
+    yield "From f1 to `.hepmc3`, over a bare pyhepmc loop on the same events", f"{bare / ours:.1f} ×", "3 ×"
+    case["initial"] = "f1,f1bar"
+    names = "hepmc3", "hepmc2", "lhe"
+    *times, bare = seconds(*(job(events, f"a.{name}", **case) for name in names), _bare_pyhepmc(events, **case))
+    yield (
+        "From f1 f1bar to `.hepmc3`",
+        f"{events / times[0]:,.0f} events/s, {bare / times[0]:.1f} × the bare loop",
+        "3 ×",
+    )
+    for name, taken in zip(names[1:], times[1:], strict=True):
+        yield f"The same to `.{name}`", f"{events / taken:,.0f} events/s, {times[0] / taken:.0%} of HepMC3's", "50%"
+
+
+def _bare_pyhepmc(events: int, **case: object) -> Callable[[], None]:
     """The arrays are ready, and nothing but the particles is written."""
     settings = Settings()
-    settings.update({"engine": "exact", "steps": 24, "initial": "f1", "seed": 1, "events": events})
+    settings.update({"initial": "f1", "seed": 1, "events": events, **case})
     arguments = []
     with Runner(settings) as runner:
         for batch in runner.batches(full=True):
-            maker = GenEventMaker(batch, runner.job.run)
-            columns = [*maker.momentum, maker.record.mass, maker.record.pdg, maker.record.status, maker.parents]
-            arguments += [[column[maker.record.rows(i)] for column in columns] for i in range(len(batch))]
+            record, parents = batch.record, GenEventMaker(batch, runner.job.run).parents
+            columns = [*record.momentum.T.copy(), record.mass, record.pdg, record.status, parents]
+            arguments += [[column[record.rows(i)] for column in columns] for i in range(len(batch))]
 
     def write() -> None:
         event = pyhepmc.GenEvent()
@@ -77,4 +90,4 @@ def hard_events() -> Iterator[Row]:
         yield f"`exact`, LHE to ROOT, {500 * copies:,} events{what}", figure, "1.5 ×"
 
 
-SECTIONS = [formats, hard_events]
+SECTIONS = [formats, text_formats, hard_events]

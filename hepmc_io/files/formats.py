@@ -22,7 +22,7 @@ if TYPE_CHECKING:
     Encoded = tuple[list[bytes], bytes] | EventBatch
 
 #: Particles in one piece of text, which then stays in the processor's cache.
-_ROWS_AT_ONCE = 25_000
+_ROWS_AT_ONCE = 40_000
 _TEXT = {".hepmc3": "hepmc3", ".hepmc": "hepmc3", ".hepmc2": "hepmc2", ".lhe": "lhe"}
 _NTUPLES = {".root": "root", ".parquet": "parquet"}
 _MODULES = {

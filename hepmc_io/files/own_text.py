@@ -13,7 +13,7 @@ from hepmc_io.errors import FileError
 from hepmc_io.files.parsers import Parser, parser_for
 from hepmc_io.hepmc import vertex_weights
 from hepmc_io.hepmc.parser import HepMCParser, unescaped
-from hepmc_io.record.events import PREFIX, EventBatch, HardEvents, attribute_column
+from hepmc_io.record.events import PREFIX, EventBatch, HardEvents, Status, attribute_column
 from hepmc_io.run import Run
 from hepmc_io.text.attributes import NUMBER, SUMMARY, unpack_merged, unpack_run
 from hepmc_io.text.blocks import HEPMC2, HEPMC2_COMMENT, LHE, Block, EventText, tail_of
@@ -70,7 +70,12 @@ def _batch(parser: Parser, block: Block, run: Run) -> EventBatch:
     assert hard.attributes is not None
     if not isinstance(parser, HepMCParser):
         numbers = [int(value) for event in hard.attributes for _, name, value in event if name == NUMBER]
-        return restored(replace(hard, number=np.array(numbers, np.int64)), lists_in(list(hard.attributes)), run)
+        lists, record = lists_in(list(hard.attributes)), hard.record
+        # The record has the two beams in front of the file's lines, unless the event is one particle's decay.
+        has_beams = np.diff(record.offsets_among(np.flatnonzero(record.status == Status.BEAM))) == 2
+        offsets, lines = lists["slots"]
+        lists["slots"] = offsets, lines + np.repeat(2 * has_beams, np.diff(offsets))
+        return restored(replace(hard, number=np.array(numbers, np.int64)), lists, run)
     if parser.version3:
         return restored(hard, lists_in(list(hard.attributes)), run)
     if run.format_version == 1:

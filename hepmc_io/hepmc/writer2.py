@@ -49,7 +49,7 @@ def events(batch: EventBatch, record: Record, run: Run, earlier: np.ndarray) -> 
     rows = np.argsort(2 * home + (graph.start >= 0), kind="stable")[len(home) - written[-1] :]
     lines = offsets_of(np.bincount(home[rows], minlength=len(graph.first_child)))
     leaving = np.bincount(graph.start + 1, minlength=len(lines))[1:]
-    origin = None if record.origin is None else record.origin[graph.first_child]
+    origin = None if record.origin is None or not record.origin.any() else record.origin[graph.first_child]
     vertices = joined(
         "V",
         numbers(graph.ids[:-1]),

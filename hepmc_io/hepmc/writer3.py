@@ -15,7 +15,7 @@ from hepmc_io.run import KNOWN_AT_START, Run, distinct_names
 from hepmc_io.text.attributes import pack_merged, pack_run, summary
 from hepmc_io.text.blocks import HEPMC3
 from hepmc_io.text.history import history_lines, history_of
-from hepmc_io.text.lines import Text, joined, listed, numbers, texts
+from hepmc_io.text.lines import Text, framed, joined, listed, numbers, texts
 
 #: The release of HepMC3 whose text ours is tested against.
 VERSION = "HepMC::Version 3.02.05\n"
@@ -72,11 +72,11 @@ def _positions(points: np.ndarray) -> Text:
     return joined(" @", numbers(points[moved])).placed(moved, len(points))
 
 
-def _event_positions(record: Record) -> Text:
-    points = np.zeros((len(record), 4))
-    if record.origin is not None:
-        roots = np.flatnonzero(record.start < 0)[::-1]
-        points[record.owners[roots]] = record.origin[roots, :4]
+def _event_positions(record: Record) -> Text | str:
+    if record.origin is None:
+        return ""
+    points, roots = np.zeros((len(record), 4)), np.flatnonzero(record.start < 0)[::-1]
+    points[record.owners[roots]] = record.origin[roots, :4]
     return _positions(points)
 
 
@@ -95,35 +95,34 @@ def _attributes(batch: EventBatch, record: Record, graph: Graph, ids: np.ndarray
 def _particles(record: Record, graph: Graph, ids: np.ndarray) -> Text:
     """Each particle's line, behind that of its vertex if it is the first to leave one that needs a line."""
     first, vertex_ids = graph.first_child, graph.ids
-    parent = graph.first_parent[first]
-    origin = np.zeros((len(first), 5)) if record.origin is None else record.origin[first]
+    parent = graph.leading[:-1]
     # A plain vertex with one parent goes by that parent's id.
     has_line = (graph.entering.counts != 1) | (parent >= first)
     if record.origin is not None:
-        has_line |= origin.any(axis=1)
+        has_line |= record.origin[first].any(axis=1)
     mother = np.append(np.where(has_line, vertex_ids[:-1], ids[parent]), 0)[graph.start]
 
     lined = np.flatnonzero(has_line)
+    origin = np.zeros((len(lined), 5)) if record.origin is None else record.origin[first[lined]]
     entering = graph.entering.counts[lined]
     parents = listed(ids[graph.parents[np.repeat(has_line, graph.entering.counts)]], np.append(0, np.cumsum(entering)))
     parents.data[parents.data == ord(" ")] = ord(",")
     parents.data[parents.offsets[:-1][entering > 0]] = ord("[")
     vertices = joined(
         "V",
-        numbers(vertex_ids[lined], origin[lined, 4].astype(np.int64)),
+        numbers(vertex_ids[lined], origin[:, 4].astype(np.int64)),
         texts([" [", " "]).take(np.minimum(entering, 1)),
         parents,
         "]",
-        _positions(origin[lined, :4]),
+        _positions(origin[:, :4]),
         "\n",
     )
     return joined(
         vertices.placed(first[lined], len(ids)),
-        "P",
-        numbers(ids, mother, record.pdg),
+        framed("P", ids),
+        numbers(mother, record.pdg),
         numbers(record.momentum, record.mass),
-        numbers(record.status),
-        "\n",
+        framed("", record.status, "\n"),
     )
 
 

@@ -46,7 +46,8 @@ class Init:
         return cls(info, processes, "\n".join(line for i, line in enumerate(lines) if i not in used))
 
     def __str__(self) -> str:
-        lines = [" ".join(map(repr, line)) for line in (astuple(self.info), *map(astuple, self.processes))]
+        rows = astuple(self.info), *map(astuple, self.processes)
+        lines = [" ".join(repr(value) for value in row if value is not None) for row in rows]
         return "\n".join([*lines, self.rest]).rstrip()
 
     @property
@@ -62,7 +63,7 @@ class Init:
         """The block's own, unless it has only what generators write for want of one: -1, 0, or Sherpa's 1 ± 1."""
         pairs = [(process.xSection, process.error) for process in self.processes]
         if not any(size == UNKNOWN for size, _ in pairs) and any(p[0] and p != (1, 1) for p in pairs):
-            return sum(size for size, _ in pairs), math.hypot(*(error for _, error in pairs))
+            return pairs[0] if len(pairs) == 1 else (sum(p[0] for p in pairs), math.hypot(*(p[1] for p in pairs)))
         given = attributes_in("".join(re.findall(r"<xsecinfo(\s[^>]*)", self.rest)[:1]))
         try:
             return (total, number(given.get("xsecerr", "0"))) if (total := number(given["totxsec"])) > 0 else None

@@ -79,7 +79,7 @@ class LHEParser(Parser):
                     f"<init> gives a cross section of {given[0]:.6g} pb, which the outputs take over, but with "
                     f"IDWTUP = {init.info.weightingStrategy} Pythia takes the mean weight, which is about {mean:.3g}"
                 )
-            return init, given
+            return init.with_cross_sections([given]) if len(init.processes) == 1 else init, given
         # Sherpa counts the trials that each event took.
         if not sample.texts or not (is_mean or "trials" in attributes_in(sample.texts[0].partition(">")[0])):
             stated = sum(process.xSection for process in init.processes)

@@ -33,7 +33,7 @@ def branches(batch: EventBatch, run: Run) -> dict[str, Any]:
     """A NumPy array for each flat branch, and a jagged array of records for each collection."""
 
     def collection(offsets: np.ndarray, columns: dict[str, np.ndarray]) -> ak.Array:
-        contents = [ak.contents.NumpyArray(column) for column in columns.values()]
+        contents = [ak.contents.NumpyArray(np.ascontiguousarray(column)) for column in columns.values()]
         records = ak.contents.RecordArray(contents, list(columns))
         return ak.Array(ak.contents.ListOffsetArray(ak.index.Index64(offsets), records))
 
@@ -44,7 +44,7 @@ def branches(batch: EventBatch, run: Run) -> dict[str, Any]:
     status = {} if products is None else {"status": batch.particle_status}
     columns = {
         "event": batch.number,
-        **dict(zip(weight_branches(run), batch.weights.T, strict=True)),
+        **dict(zip(weight_branches(run), np.ascontiguousarray(batch.weights.T), strict=True)),
         "logThetaMax": batch.log_theta_max,
         "Particle": collection(particles.offsets, momenta(particles) | status),
         "Emission": collection(emissions.offsets, {name: getattr(emissions, name) for name in emission_fields(run)}),

@@ -43,10 +43,15 @@ class Graph:
         return np.append(-1 - self.vertices.positions, 0)
 
     @property
+    def leading(self) -> np.ndarray:
+        """The first row that enters each vertex or -1, then a -1 for vertex -1."""
+        first = np.where(self.entering.counts > 0, np.append(self.parents, -1)[self.entering.offsets[:-1]], -1)
+        return np.append(first, -1)
+
+    @property
     def first_parent(self) -> np.ndarray:
         """For each row, the first row that enters the vertex at which it starts, or -1."""
-        first = np.where(self.entering.counts > 0, np.append(self.parents, -1)[self.entering.offsets[:-1]], -1)
-        return np.append(first, -1)[self.start]
+        return self.leading[self.start]
 
 
 def beams_of(record: Record) -> np.ndarray:

@@ -11,7 +11,7 @@ from hepmc_io.record.columns import offsets_of
 from hepmc_io.record.events import PREFIX, Codes, Emissions, EventBatch, HardEvents, Particles, Products, Status
 from hepmc_io.run import Run
 from hepmc_io.text.attributes import PIECE, comment_lines, pack, unpack
-from hepmc_io.text.lines import Text, joined, listed, numbers, texts
+from hepmc_io.text.lines import Text, framed, joined, listed, texts
 
 #: For each name: where each event's numbers begin, and the numbers.
 Lists = dict[str, tuple[np.ndarray, np.ndarray]]
@@ -50,7 +50,7 @@ def vertices_of(products: Products) -> Lists:
 
 def history_lines(lists: Lists, lead: str) -> list[Text]:
     """Columns of lines, with a cell for each event. A line is `lead`, a name and a value."""
-    columns = [joined(f"{lead}{PREFIX}emissions", numbers(np.diff(lists["z"][0])), "\n")]
+    columns = [framed(f"{lead}{PREFIX}emissions", np.diff(lists["z"][0]), "\n")]
     for name, (offsets, values) in lists.items():
         filled = np.flatnonzero(np.diff(offsets))
         cells = listed(values, np.append(offsets[filled], offsets[-1]))

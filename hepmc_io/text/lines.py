@@ -6,6 +6,8 @@ fewest digits that read back as the same bits.
 
 from __future__ import annotations
 
+import functools
+import math
 from collections.abc import Iterable
 from dataclasses import dataclass
 
@@ -41,10 +43,13 @@ class Text:
 
     def placed(self, places: np.ndarray, size: int) -> Text:
         """A column of this size with the cells at these places, which ascend and may repeat. The rest are empty."""
-        return self.grouped(offsets_of(np.bincount(places, minlength=size)))
+        return self.grouped(np.repeat(np.arange(len(places) + 1), np.diff(places, prepend=-1, append=size)))
 
     def take(self, cells: np.ndarray) -> Text:
-        return _from_arrow(_to_arrow(self).take(cells))
+        indices = pa.Array.from_buffers(
+            pa.int64(), len(cells), [None, pa.py_buffer(np.ascontiguousarray(cells, np.int64))]
+        )
+        return _from_arrow(_to_arrow(self).take(indices))
 
     def replaced(self, cells: np.ndarray, others: Text) -> Text:
         kept = np.delete(np.arange(len(self)), cells)
@@ -54,11 +59,10 @@ class Text:
 def listed(values: np.ndarray, offsets: np.ndarray | slice) -> Text:
     """Cell i holds the numbers from `offsets[i]` to `offsets[i + 1]`."""
     values = np.ascontiguousarray(values).ravel()
-    # Of the libraries that print a float exactly, orjson is the fastest by far. JSON has no infinity and no NaN.
-    if values.dtype.kind == "f" and not np.isfinite(values).all():
+    # Of the libraries that print a float exactly, orjson is the fastest by far. It has null for inf and NaN.
+    printed = orjson.dumps(values, option=orjson.OPT_SERIALIZE_NUMPY)
+    if b"n" in printed:
         printed = str(values.tolist()).replace(" ", "").encode()
-    else:
-        printed = orjson.dumps(values, option=orjson.OPT_SERIALIZE_NUMPY)
     data = np.frombuffer(printed, np.uint8).copy()
     data[0] = data[-1] = ord(",")
     starts = np.flatnonzero(data == ord(","))[: len(values) + 1]
@@ -68,8 +72,16 @@ def listed(values: np.ndarray, offsets: np.ndarray | slice) -> Text:
 
 def numbers(*columns: np.ndarray) -> Text:
     """A cell for each row of these columns and tables, which hold either all integers or all floats."""
-    table = np.column_stack(columns)
-    return listed(table, slice(None, None, table.shape[1]))
+    table = np.column_stack(columns) if len(columns) > 1 else columns[0]
+    return listed(table, slice(None, None, math.prod(table.shape[1:])))
+
+
+def framed(before: str, integers: np.ndarray, after: str = "") -> Text:
+    """Each integer between two strings. Where they repeat, as statuses do, each text is made only once."""
+    least, greatest = (int(integers.min()), int(integers.max())) if len(integers) else (0, 0)
+    if greatest - least > len(integers) // 20:
+        return joined(before, numbers(integers), after)
+    return texts(f"{before} {value}{after}" for value in range(least, greatest + 1)).take(integers - least)
 
 
 def texts(cells: Iterable[str]) -> Text:
@@ -79,16 +91,23 @@ def texts(cells: Iterable[str]) -> Text:
 
 def joined(*parts: Text | str) -> Text:
     """The parts side by side. A string stands in every cell, and at least one part is a `Text`."""
-    columns = [_to_arrow(part) for part in parts if isinstance(part, str) or part.offsets[-1] > part.offsets[0]]
-    if not any(isinstance(column, pa.Array) for column in columns):
-        columns.append(_to_arrow(next(part for part in parts if isinstance(part, Text))))
-    return _from_arrow(pc.binary_join_element_wise(*columns, _to_arrow("")))
+    columns = [part for part in parts if isinstance(part, Text)]
+    if not len(columns[0]):
+        return columns[0]
+    filled = [column for column in columns if column.offsets[-1] > column.offsets[0]] or columns[:1]
+    arguments = [
+        _constant(p) if isinstance(p, str) else _to_arrow(p) for p in parts if isinstance(p, str) or p in filled
+    ]
+    return _from_arrow(pc.binary_join_element_wise(*arguments, _constant("")))
 
 
-def _to_arrow(part: Text | str) -> pa.Array | pa.Scalar:
-    if isinstance(part, str):
-        # `pa.scalar` would import pandas, where that is installed.
-        return _to_arrow(texts([part]))[0]
+@functools.lru_cache(maxsize=256)
+def _constant(text: str) -> pa.Scalar:
+    # `pa.scalar` would import pandas, where that is installed.
+    return _to_arrow(texts([text]))[0]
+
+
+def _to_arrow(part: Text) -> pa.Array:
     return pa.Array.from_buffers(pa.large_binary(), len(part), [None, *map(pa.py_buffer, (part.offsets, part.data))])
 
 

@@ -93,8 +93,11 @@ class Job:
         assert self.parser and task.block
         return self.pipeline.prepare(self.parser.parse(task.block, details=full).renumbered(task.first))
 
+    def random(self, task: Task) -> np.random.Generator:
+        return np.random.default_rng(np.random.SeedSequence(self.run.seed, spawn_key=(task.first,)))
+
     def batch(self, task: Task, *, full: bool = False) -> tuple[EventBatch, Tally]:
-        rng = np.random.default_rng(np.random.SeedSequence(self.run.seed, spawn_key=(task.first,)))
+        rng = self.random(task)
         hard = self.hard_events(task, rng, full=full)
         batch, tally = self.pipeline.shower(hard, rng, full=full)
         if self.parser and task.block and not self.parser.is_final:
@@ -126,6 +129,9 @@ class Job:
     def requests(self, tasks: Iterable[Task]) -> Iterator[tuple[Initial, int]]:
         """What these tasks would ask of the engine: initial states, each with a number of events."""
         for task in tasks:
+            if self.process:
+                yield self.process.initial, task.events
+                continue
             initial = self.pipeline.initial_states(self.hard_events(task, np.random.default_rng(0), full=False))[1]
             yield from ((state, len(events)) for state, events in group_by_state(initial).items() if state)
 

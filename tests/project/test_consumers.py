@@ -1,4 +1,4 @@
-"""Other programs read our files. Rivet and Delphes are not run: the text is held to what their readers need."""
+"""Other programs read our files. Rivet and Delphes are not run here: the text is held to what their readers need."""
 
 import importlib.util
 import json
@@ -11,7 +11,20 @@ import awkward as ak
 import commands
 import numpy as np
 import pytest
-from hard_files import IDS, lhe_text, write_lhe
+from hard_files import (
+    DARK_DECAYS,
+    ELECTRONS,
+    IDS,
+    QUARKS,
+    SHOWER,
+    Z_AND_GLUON,
+    hepmc3_event,
+    lhe_event,
+    lhe_text,
+    small_hepmc3,
+    small_lhe,
+    write_lhe,
+)
 from hypothesis import given
 from hypothesis import strategies as st
 
@@ -111,7 +124,13 @@ def assert_pythia_takes_all(*settings):
 
 @pytest.mark.consumers
 @pytest.mark.parametrize(
-    "options", ["-n 200", "-n 200 -s Mass:f2=2 Mass:phi=1 Process:initial=f1,f2bar,phi", f"-i hard.lhe -s {IDS}"]
+    "options",
+    [
+        "-n 200",
+        "-n 200 -s Mass:f2=2 Mass:phi=1 Process:initial=f1,f2bar,phi",
+        "-n 200 -s Id:f1=5 Id:f2=3 Shower:steps=4",
+        f"-i hard.lhe -s {IDS}",
+    ],
 )
 def test_pythia_rejects_no_event(command, options):
     write_lhe()
@@ -125,6 +144,172 @@ def test_pythia_carries_on_from_real_files(command, shared, name):
     (path,) = (shared / "lhe").glob(name + "*")
     command(f"run --engine exact --seed 1 -n 100 -i {path} -s {IDS} -o a.lhe")
     assert_pythia_takes_all()
+
+
+PYTHIA_REPORTS = """
+import json, sys, pythia8mc
+reports, place = [], lambda p: (p.xProd(), p.yProd(), p.zProd(), p.tProd())
+for path in sys.argv[2:]:
+    pythia = pythia8mc.Pythia("", False)
+    for line in "Beams:frameType = 4", f"Beams:LHEF = {path}", "PartonLevel:MPI = off", "Print:quiet = on":
+        pythia.readString(line)
+    for line in filter(None, sys.argv[1].split(";")):
+        assert pythia.readString(line)
+    assert pythia.init(), path
+    events = []
+    while (accepted := pythia.next()) or not pythia.infoPython().atEndOfFile():
+        lines = [[p.id(), p.m(), p.scale(), *place(p)] for p in pythia.process if p.isFinal()]
+        final = [[p.id(), *place(p)] for p in pythia.event if p.isFinal()]
+        events.append({"process": lines, "final": final, "weight": pythia.infoPython().weight()} if accepted else None)
+    reports.append({"events": events, "sigma": 1e9 * pythia.infoPython().sigmaGen()})
+print(json.dumps(reports))
+"""
+
+
+def pythia_reports(paths, settings=""):
+    """For each file, Pythia's cross section and its events, all of which it must accept."""
+    reports = in_own_process(PYTHIA_REPORTS, settings, *paths)[0]
+    for path, report in zip(paths, reports, strict=True):
+        assert len(report["events"]) == hepmc_io.read_runs(path)[0].event_count and all(report["events"]), path
+    return reports
+
+
+@pytest.mark.consumers
+def test_pythia_reports_the_input_s_final_cross_section(command):
+    weights = {"even": [1, 1, 1], "signed": [2, -2, 2], "uneven": [4, -1, 3]}
+    for name, values in weights.items():
+        pairs = zip(values, (900, 400, 250), strict=True)
+        events = [hepmc3_event(attributes=f"A 0 GenCrossSection {size} 2 -1 -1\n", weights=w) for w, size in pairs]
+        command(f"{SHOWER} -i {small_hepmc3(events)} -o {name}.lhe")
+    reports = pythia_reports([f"{name}.lhe" for name in weights], "PDF:lepton = off")
+    for values, report in zip(weights.values(), reports, strict=True):
+        found = np.array([event["weight"] for event in report["events"]])
+        assert report["sigma"] == pytest.approx(250) and found / found[0] == pytest.approx(np.divide(values, values[0]))
+
+    inits = {1: "-1 -1 700 1", 2: "700 1 700 1", 3: "700 1 700 1", -3: "700 1 700 1", 4: "700 1 700 1", -4: "-1 -1 1 1"}
+    for strategy, line in inits.items():
+        small_lhe([lhe_event(weight=700.0)] * 5, strategy=strategy, processes=[line])
+        command(f"{SHOWER} -i in.lhe -o {strategy + 10}.lhe a.root")
+        assert hepmc_io.read_runs("a.root")[0].cross_section == 700
+    reports = pythia_reports([f"{strategy + 10}.lhe" for strategy in inits])
+    assert [report["sigma"] for report in reports] == pytest.approx([700] * len(inits))
+
+
+@pytest.mark.consumers
+def test_pythia_gives_the_gluon_its_matching_scale(command):
+    spellings = [
+        '<scales pt_clust_4="13000" pt_clust_5="13000" pt_clust_6="31"></scales>',
+        '<scales pt_clust_1="13000" pt_clust_2="13000" pt_clust_3="31"></scales>',
+        '<scales pt_start_4="13000" pt_start_5="13000" pt_start_6="31"/>',
+        "#  0.1300000E+05  0.1300000E+05  0.3100000E+02",
+    ]
+    for i, scales in enumerate(spellings):
+        small_lhe([lhe_event(Z_AND_GLUON, scales)] * 10, version=1 if "#" in scales else 3)
+        command(f"{SHOWER} -i in.lhe -o {i}.lhe")
+    for report in pythia_reports([f"{i}.lhe" for i in range(4)], "Beams:setProductionScalesFromLHEF = on"):
+        found = {(code == 21, scale) for event in report["events"] for code, _, scale, *_ in event["process"]}
+        assert found == {(True, 31), (False, 13000)}
+
+
+@pytest.mark.consumers
+def test_pythia_decays_a_long_lived_particle_by_the_input_s_table(command):
+    heavy = ELECTRONS.replace("11 1", "4900101 1").replace("30 0 ", "24 0 ").replace("40 50 0 0", "32 50 30 250")
+    small_lhe(
+        [lhe_event(QUARKS + heavy)] * 20,
+        header="<slha>\nBLOCK MASS\n 4900101 30\nDECAY 4900101 1e-15\n 1 2 11 -11\n</slha>",
+    )
+    command("run --engine exact --seed 1 -s Shower:steps=4 Splitting:scalar=0 Couplings:g12=0 -i in.lhe -o a.lhe")
+    for event in pythia_reports(["a.lhe"])[0]["events"]:
+        assert not any(abs(code) == 4900101 for code, *_ in event["final"])
+        assert sum(abs(code) == 11 and time > 0.01 for code, *_, time in event["final"]) >= 4
+
+
+EIGHT_FLAVOURS = f"Shower:model = dark\nCouplings:matrix = {'; '.join(['0.2 ' * 8] * 8)}\nMass:phi = 1\nMass:f8 = 2"
+PAPER_DECAYS = "Shower:engine = exact\nShower:steps = 6\nMass:phi = 0.6\nDecay:phi = 1 13 -13\nCTau:phi = 2"
+
+
+@pytest.mark.consumers
+@pytest.mark.parametrize("card", [DARK_DECAYS, PAPER_DECAYS, EIGHT_FLAVOURS], ids=["dark", "paper", "eight flavours"])
+def test_pythia_accepts_our_decays_and_finds_the_same_vertices(command, card):
+    Path("a.cmnd").write_text(card)
+    command("run a.cmnd -n 60 --seed 1 -o a.lhe")
+    events = hepmc_io.read("a.lhe")
+    for event, found in zip(events, pythia_reports(["a.lhe"], "PDF:lepton = off")[0]["events"], strict=True):
+        stable = event.Particle[event.Particle.status == 1] if "Decay" in card else event.Particle
+        expected = [[p.pdgId, 0, 0, 0, 0] for p in stable]
+        expected += [[p.pdgId, p.vx, p.vy, p.vz, p.vt] for p in event.Product] if "Decay" in card else []
+        assert np.allclose(sorted([line[0], *line[3:]] for line in found["process"]), sorted(expected), rtol=1e-6)
+        # They are still there when Pythia has done.
+        for code, *place in expected:
+            assert any(p[0] == code and np.allclose(p[1:], place, rtol=1e-3, atol=1e-6) for p in found["final"])
+
+
+TREES = """
+import json, sys
+from pyHepMC3 import HepMC3 as h
+reader = (h.ReaderAsciiHepMC2 if sys.argv[1].endswith("2") else h.ReaderAscii)(sys.argv[1])
+found = []
+while True:
+    reader.read_event(event := h.GenEvent())
+    if reader.failed():
+        break
+    found.append(products := [])
+    for particle in event.particles():
+        mother = particle
+        while len(mother.parents()) == 1 and mother.parents()[0].status() == 2:
+            mother = mother.parents()[0]
+        if particle.status() == 1 and mother.status() == 2:
+            at = particle.production_vertex().position()
+            momenta = particle.momentum().px(), mother.momentum().px()
+            products.append([particle.pid(), *momenta, at.x(), at.y(), at.z(), at.t()])
+print(json.dumps(found))
+"""
+
+
+@pytest.mark.consumers
+@pytest.mark.parametrize("name", ["a.hepmc3", "a.hepmc2"])
+def test_the_official_hepmc3_reader_finds_the_same_decay_trees(command, name):
+    Path("a.cmnd").write_text(DARK_DECAYS)
+    command(f"run a.cmnd -n 40 --seed 1 -o {name} a.root")
+    found, output = in_own_process(TREES, name)
+    events = hepmc_io.read("a.root")
+    p = events.Product
+    expected = ak.zip([p.pdgId, p.px, events.Particle.px[p.mother], p.vx, p.vy, p.vz, p.vt]).tolist()
+    assert [sorted(map(tuple, event)) for event in found] == list(map(sorted, expected)) and ak.sum(ak.num(p)) > 100
+    assert not re.search("ERROR|WARNING", output)
+
+
+def assert_valid(paths):
+    output = commands.run(sys.executable, "-m", "lheutils.cli.lhevalidate", *paths).stdout
+    assert output.count("XSD validation passed") == output.count("Successfully parsed") == len(paths), output
+
+
+@pytest.mark.consumers
+def test_lhevalidate(command):
+    Path("a.cmnd").write_text(DARK_DECAYS)
+    old_header = "<initrwgt><weightgroup type='mu'><weight name='a'>1</weight></weightgroup><weight id='b'/></initrwgt>"
+    extra = "# 9 9\n<weights>1 2 3</weights>"
+    init = "<generator version='3'>WHIZARD</generator>\n<weightinfo name='c'/>"
+    lines = [
+        "run -n 5 --engine exact -s 'Weights:variations=up g12=1.1'",
+        "run a.cmnd -n 5",
+        f"{SHOWER} -i {write_lhe(events=8)}",
+        f"{SHOWER} -i {small_lhe([lhe_event(extra=extra)], header=old_header, init=init, version=1)}",
+        f"{SHOWER} -i {small_hepmc3([hepmc3_event()])}",
+        "convert 0.lhe " + str(commands.ROOT / "tests/format_1/events.lhe"),
+    ]
+    for i, line in enumerate(lines):
+        command(f"{line} -o {i}.lhe")
+    assert_valid([f"{i}.lhe" for i in range(len(lines))])
+
+
+@pytest.mark.consumers
+def test_lhevalidate_on_real_files(command, shared):
+    codes = {"sherpa": "Id:f1=4 Id:f2=2", "whizard": "Id:f1=24 Couplings:g12=0 Splitting:scalar=0"}
+    paths = sorted((shared / "lhe").iterdir())
+    for i, path in enumerate(paths):
+        command(f"{SHOWER} {codes.get(path.name.split('-')[0], '')} -n 10 -i {path} -o {i}.lhe")
+    assert_valid([f"{i}.lhe" for i in range(len(paths))])
 
 
 @pytest.mark.consumers

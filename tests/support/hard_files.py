@@ -63,3 +63,107 @@ def lhe_text(events=40):
 def write_lhe(path="hard.lhe", events=40):
     Path(path).write_text(lhe_text(events))
     return path
+
+
+QUARKS = "2 -1 0 0 501 0 0 0 50 50 0 0 9\n-2 -1 0 0 0 501 0 0 -50 50 0 0 9\n"
+ELECTRONS = "11 1 1 2 0 0 30 0 40 50 0 0 9\n-11 1 1 2 0 0 -30 0 -40 50 0 0 9\n"
+#: A Z that decays to electrons, on lines 3 to 5, and a gluon on line 6.
+Z_AND_GLUON = """2 -1 0 0 501 0 0 0 90 90 0 0 9
+-2 -1 0 0 0 502 0 0 -90 90 0 0 9
+23 2 1 2 0 0 -67.5 0 0 112.5 90 0 9
+11 1 3 3 0 0 -33.75 45 0 56.25 0 0 9
+-11 1 3 3 0 0 -33.75 -45 0 56.25 0 0 9
+21 1 1 2 501 502 67.5 0 0 67.5 0 0 9
+"""
+MUON_PAIR = """P 1 0 11 0 0 50 50 0 4
+P 2 0 -11 0 0 -50 50 0 4
+V -1 0 [1,2]
+P 3 -1 13 30 0 40 50 0 1
+P 4 -1 -13 -30 0 -40 50 0 1
+"""
+MUON_PAIR_2 = """V -1 0 0 0 0 0 2 2 0
+P 1 11 0 0 50 50 0 4 0 0 -1 0
+P 2 -11 0 0 -50 50 0 4 0 0 -1 0
+P 3 13 30 0 40 50 0 1 0 0 0 0
+P 4 -13 -30 0 -40 50 0 1 0 0 0 0
+"""
+
+
+def lhe_event(particles=QUARKS + ELECTRONS, extra="", *, weight=1.0, process=1, tag=""):
+    head = f"{len(particles.splitlines())} {process} {weight!r} 100 0.0078 0.118"
+    return f"<event{tag}>\n{head}\n{particles}{extra}\n</event>\n"
+
+
+def small_lhe(
+    events, *, header="", beams="2212 2212 6500 6500", strategy=3, processes=("5 0.1 1 1",), init="", version=3
+):
+    """Writes in.lhe."""
+    block = "\n".join([f"{beams} 0 0 0 0 {strategy} {len(processes)}", *processes, init]).strip()
+    opening = f'<LesHouchesEvents version="{version}.0">\n<header>\n{header}\n</header>\n<init>\n{block}\n</init>\n'
+    Path("in.lhe").write_text(f"{opening}{''.join(events)}</LesHouchesEvents>\n")
+    return "in.lhe"
+
+
+def hepmc3_event(body=MUON_PAIR, attributes="", *, weights="1", vertices=None, position="", number=1):
+    counts = f"{body.count('V -') if vertices is None else vertices} {body.count('P ')}"
+    return f"E {number} {counts}{position}\nU GEV MM\nW {weights}\n{attributes}{body}"
+
+
+def small_hepmc3(events, names=("Default",)):
+    """Writes in.hepmc3."""
+    key, line = "HepMC::Asciiv3", "\\|".join(names)
+    text = f"HepMC::Version 3.02.05\n{key}-START_EVENT_LISTING\nW {line}\n{''.join(events)}{key}-END_EVENT_LISTING\n"
+    Path("in.hepmc3").write_text(text)
+    return "in.hepmc3"
+
+
+def hepmc2_event(body=MUON_PAIR_2, lines="", *, weights=None, signal=0, states="0"):
+    weights = weights or {"Default": 1}
+    values, names = " ".join(map(str, weights.values())), " ".join(f'"{name}"' for name in weights)
+    head = f"E 1 3 91.1876543219 0.118 0.0078 7 {signal} {body.count('V -')} 1 2 {states} {len(weights)} {values}"
+    return f"{head}\nN {len(weights)} {names}\nU GEV MM\n{lines}{body}"
+
+
+def small_hepmc2(events):
+    """Writes in.hepmc2."""
+    key = "HepMC::IO_GenEvent"
+    text = f"HepMC::Version 2.06.09\n{key}-START_EVENT_LISTING\n{''.join(events)}{key}-END_EVENT_LISTING\n"
+    Path("in.hepmc2").write_text(text)
+    return "in.hepmc2"
+
+
+#: A shower of the leptons in these files, and one that leaves them as they are.
+SHOWER = "run --engine exact --seed 1 --force -s Shower:steps=4 Id:f1=11 Id:f2=13"
+NO_SHOWER = f"{SHOWER} Couplings:g1=0 Couplings:g2=0 Couplings:g12=0"
+#: Three flavours, of which the second decays to the first and a dark photon, which decays in turn.
+DARK_DECAYS = """
+Shower:model = dark
+Couplings:matrix = 1 0.5 0; 0.5 1 0.5; 0 0.5 1
+Couplings:alpha = 0.1
+Process:eCM = 100
+Mass:f1 = 0.4
+Mass:f2 = 1.5
+Mass:f3 = 0.5
+Mass:phi = 0.4
+Decay:phi = 0.5 11 -11; 0.3 13 -13; 0.2 211 -211 22
+Decay:f2 = 1 f1 phi
+CTau:phi = 1
+CTau:f2 = 5
+"""
+
+
+def hepmc_events(path):
+    import pyhepmc
+
+    with pyhepmc.open(path) as file:
+        return list(file)
+
+
+def lhe_events(path):
+    import pylhe
+
+    return list(pylhe.LHEFile.fromfile(path).events)
+
+
+def warnings_in(done):
+    return [line for line in done.err.splitlines() if line.startswith("qshower: warning: ")]

@@ -8,15 +8,19 @@ import re
 import resource
 import subprocess
 import threading
+from dataclasses import replace
 from pathlib import Path
+from xml.etree import ElementTree
 
 import awkward as ak
+import numpy as np
 import pyarrow.parquet as pq
 import pyhepmc
 import pylhe
 import pytest
 import uproot
 from commands import argv
+from hard_files import DARK_DECAYS, hepmc_events, lhe_events
 from hypothesis import given
 from hypothesis import strategies as st
 from outcomes import same_events
@@ -41,17 +45,26 @@ BRANCHES = {
 RELEASED = Path(__file__).parents[2] / "format_1"
 
 
-@pytest.mark.parametrize(
-    "settings", [{"steps": 6}, {"steps": "continuum", "variations": "up g12=1.1"}, {"events": 0}], ids=str
-)
-def test_every_format_reads_back_as_the_same_arrays(settings):
+RUNS = {
+    "steps": "Shower:steps = 6",
+    "weights": "Shower:steps = continuum\nWeights:variations = up g12=1.1",
+    "no events": "Main:numberOfEvents = 0",
+    "dark, with decays": f"{DARK_DECAYS}\nMain:numberOfEvents = 40\nMain:eventsPerPart = 15",
+    "decays, but no events": f"{DARK_DECAYS}\nMain:numberOfEvents = 0",
+}
+
+
+@pytest.mark.parametrize("kind", RUNS)
+def test_every_format_reads_back_as_the_same_arrays(kind):
     # Small parts make several batches, and so several compressed frames.
-    generator = qshower.Generator(**{"engine": "exact", "events": 250, "eventsPerPart": 100, "seed": 1} | settings)
+    generator = qshower.Generator(engine="exact", events=250, eventsPerPart=100, seed=1)
+    generator.read_string(RUNS[kind])
     run, events = generator.write(*NAMES), generator.generate()
     for name in NAMES:
         assert same_events(hepmc_io.read(name), events), name
         found = hepmc_io.read_runs(name)[0]
-        assert (found.card, found.event_count, found.complete, found.seed) == (run.card, len(events), True, 1)
+        assert (found.event_count, found.complete, found.seed) == (len(events), True, 1)
+        assert replace(found, lhe_header="") == run, name
     assert sorted(os.listdir()) == sorted(NAMES)
 
 
@@ -83,6 +96,77 @@ def test_files_of_format_version_1_open(name):
         assert events.Emission.theta.tolist() == file["Events/Emission_theta"].array().tolist()
     assert (run.format_version, len(events), run.weight_names) == (1, 4, ["Default", "up"])
     assert qshower.Generator().read_string(run.card)
+
+
+@pytest.mark.parametrize("name", ["events", "dark"])
+@pytest.mark.parametrize("kind", ["root", "parquet", "hepmc3", "hepmc2", "lhe"])
+def test_files_of_format_version_2_open(name, kind):
+    path = RELEASED.with_name("format_2") / f"{name}.{kind}"
+    events, (run,) = hepmc_io.read(path), hepmc_io.read_runs(path)
+    with uproot.open(path.with_suffix(".root")) as file:
+        branches = {b.name: b.array() for b in file["Events"].values() if not re.match("n[A-Z]|.*_energy", b.name)}
+    for branch, values in branches.items():
+        found = events[tuple(branch.split("_"))] if branch[0].isupper() else events[branch]
+        assert ak.array_equal(found, values, equal_nan=True), branch
+    assert {"Emission_scale", "Particle_status", "Product_vt"} & branches.keys() == (
+        {"Emission_scale", "Particle_status", "Product_vt"} if name == "dark" else set()
+    )
+    assert (run.format_version, run.event_count, run.complete, bool(run.decays)) == (2, 4, True, name == "dark")
+    assert len(run.weight_cross_sections) == len(run.weight_names) - 1 and run.variation_names == ["up"]
+    assert qshower.Generator().read_string(run.card)
+
+
+def test_decays_as_other_readers_find_them():
+    generator = qshower.Generator(events=30, seed=1)
+    generator.read_string(DARK_DECAYS)
+    generator.write("a.root", "a.hepmc3", "a.hepmc2", "a.lhe")
+    events = hepmc_io.read("a.root")
+    assert events.Product.fields == ["px", "py", "pz", "mass", "pdgId", "mother", "vx", "vy", "vz", "vt"]
+    assert ak.all(events.Particle.status[events.Product.mother] == 2) and ak.all(events.Product.pt > 0)
+    columns = (events.Product[name] for name in ("px", "vx", "vy", "vz", "vt"))
+    expected = [sorted(event) for event in ak.zip(list(columns)).tolist()]
+    for path in "a.hepmc3", "a.hepmc2":
+        for event, products in zip(hepmc_events(path), expected, strict=True):
+            made = [p for p in event.particles if p.status == 1 and p.parents[0].status == 2]
+            assert sorted((p.momentum.px, *p.production_vertex.position) for p in made) == products
+
+    def origin(particles, particle):
+        if (mother := particles[particle.mother1 - 1]).status != 2:
+            return np.zeros(4)
+        return (
+            origin(particles, mother)
+            + np.array([mother.px, mother.py, mother.pz, mother.e]) * mother.lifetime / mother.m
+        )
+
+    for event, products in zip(lhe_events("a.lhe"), expected, strict=True):
+        made = [p for p in event.particles if p.status == 1 and p.mother1 > 2]
+        assert np.allclose(sorted((p.px, *origin(event.particles, p)) for p in made), products, rtol=1e-9, atol=1e-12)
+    header = Path("a.lhe").read_text().partition("</slha>")[0]
+    widths = {int(code): float(width) for code, width in re.findall(r"DECAY (\d+) (\S+)", header)}
+    hbar_c = 1.97327e-13
+    assert widths == pytest.approx({4900101: 0, 4900102: hbar_c / 5, 4900103: 0, 4900022: hbar_c}, rel=1e-5, abs=0)
+
+
+def test_nothing_follows_the_events_that_other_readers_stumble_on():
+    qshower.Generator(engine="exact", events=3, seed=1).write("a.hepmc2", "a.lhe")
+    _, events = Path("a.hepmc2").read_text().split("START_EVENT_LISTING\n")
+    *lines, last = events.splitlines()
+    assert last == "HepMC::IO_GenEvent-END_EVENT_LISTING" and {line[:2] for line in lines} == {
+        f"{c} " for c in "ENUCVP"
+    }
+    assert [element.tag for element in ElementTree.parse("a.lhe").getroot()] == ["header", "init", *["event"] * 3]
+
+
+@pytest.mark.parametrize("wrapped", [False, True])
+def test_a_missing_module_is_not_a_damaged_file(monkeypatch, wrapped):
+    def lacking(*arguments, **options):
+        error = ModuleNotFoundError("No module named 'pandas'")
+        raise (RuntimeError("cannot convert") if wrapped else error) from (error if wrapped else None)
+
+    monkeypatch.setattr(pq, "ParquetFile", lacking)
+    with pytest.raises(ImportError, match=r"events\.parquet needs a module .*pandas") as raised:
+        hepmc_io.read(RELEASED / "events.parquet")
+    assert "damaged" not in str(raised.value) and not isinstance(raised.value, hepmc_io.FileError)
 
 
 def test_a_later_format_version_is_refused(command):
@@ -170,8 +254,6 @@ def test_any_text_survives_as_attributes_that_delphes_steps_over(text):
     st.lists(st.sampled_from(["<a>", "</a>", "<b x='1'>", "</b>", "&", "&amp;", "<", ">", "<!--", "-->", "--", "t"]))
 )
 def test_any_header_becomes_well_formed(pieces):
-    from xml.etree import ElementTree
-
     mended = well_formed("".join(pieces))
     assert ElementTree.fromstring(f"<header>{mended}</header>").tag == "header"
     assert well_formed(mended) == mended
