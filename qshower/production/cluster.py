@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import contextlib
+import logging
 import pickle
 import secrets
 import threading
@@ -44,6 +45,7 @@ class Cluster:
 
     def result(self, future: Any) -> Any:
         from distributed import CancelledError, KilledWorker
+        from distributed.comm import CommClosedError
 
         download, seen = _download(future), time.monotonic()
         while not wait([download], timeout=1).done:
@@ -54,7 +56,7 @@ class Cluster:
             return download.result()
         except KilledWorker:
             raise RunError("several Dask workers died on the same events; they may be running out of memory") from None
-        except CancelledError:
+        except (CancelledError, CommClosedError):
             raise RunError("the connection to the Dask scheduler was lost") from None
 
     def close(self, futures: Iterable[Any]) -> None:
@@ -89,10 +91,13 @@ def _call(payload: bytes) -> Any:
 
 
 def connect(address: str) -> Any:
+    """A client for the command."""
     try:
         from distributed import Client
     except ImportError:
         raise UsageError("--scheduler needs Dask; install qshower with its extra: pip install '.[dask]'") from None
+    # Dask would log a traceback of its own for a lost connection, which the run reports in one line.
+    logging.getLogger("distributed.client").setLevel(logging.CRITICAL)
     try:
         return Client(address, timeout=15, set_as_default=False)
     except (OSError, ValueError) as error:

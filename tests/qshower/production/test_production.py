@@ -113,18 +113,37 @@ def test_a_client_in_python(client):
     assert same_events(parts("out/{part}.parquet", 5), expected)
 
 
-def through(port):
-    return Client(f"tcp://127.0.0.1:{port}", set_as_default=False)
+def port_of(client):
+    return int(client.scheduler.address.rpartition(":")[2])
 
 
 def test_a_result_that_takes_seconds_to_download_is_fetched_once(client):
     size = 5_000_000
     with (
-        slow_link(int(client.scheduler.address.rpartition(":")[2]), size / 2.5) as (port, returned),
-        through(port) as far,
+        slow_link(port_of(client), size / 2.5) as (port, returned),
+        Client(f"tcp://127.0.0.1:{port}", set_as_default=False) as far,
     ):
         (result,) = Workers(client=far).map(os.urandom, [size])
     assert len(result) == size and size < sum(returned) < 1.2 * size
+
+
+@pytest.mark.slow
+def test_a_run_over_a_slow_link_ends_with_the_same_file(command, client):
+    line = "run --engine exact --seed 1 -n 2000"
+    command(f"{line} -o near.hepmc3")
+    with slow_link(port_of(client), os.path.getsize("near.hepmc3") / 3) as (port, _):
+        command(f"{line} --scheduler tcp://127.0.0.1:{port} -o far.hepmc3")
+    assert Path("far.hepmc3").read_bytes() == Path("near.hepmc3").read_bytes()
+
+
+@pytest.mark.slow
+def test_a_link_that_breaks_during_a_download_is_an_error(start, client):
+    with slow_link(port_of(client), 1e6) as (port, returned):
+        process = start(f"run --engine exact -n 20k --scheduler tcp://127.0.0.1:{port} -o a.hepmc3")
+        wait_for(lambda: sum(returned) > 1e6, process)
+    errors = process.communicate(timeout=180)[1].decode()
+    assert process.returncode == 1 and "error: the connection to the Dask scheduler was lost" in errors, errors
+    assert "Traceback" not in errors and not os.listdir()
 
 
 def test_a_scheduler_without_workers_is_an_error(monkeypatch):
@@ -342,5 +361,6 @@ def die_while_answering(path):
     return bytes(8 << 20)
 
 
+@pytest.mark.slow
 def test_a_worker_that_dies_half_way_through_a_result_is_replaced():
     assert [len(result) for result in Workers(2).map(die_while_answering, "abc")] == [8 << 20] * 3
