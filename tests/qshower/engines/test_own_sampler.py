@@ -8,6 +8,7 @@ from pathlib import Path
 import awkward as ak
 import numpy as np
 import pytest
+from circuit_shots import settings_of
 from commands import ROOT, run
 from hard_files import IDS, write_lhe
 from outcomes import FLAVOURS, P_MIN, from_root
@@ -19,6 +20,7 @@ from qiskit_aer.primitives import SamplerV2
 
 import hepmc_io
 import qshower
+from qshower.engines import sampler as own
 from qshower.engines.sampler import SamplerEngine
 from validation import Counts, Law, goodness_of_fit, predict, validate
 
@@ -140,10 +142,12 @@ def test_the_circuit_is_laid_out_for_a_sampler_s_device():
 def test_a_seeded_sampler_s_shots_are_not_used_twice(monkeypatch, hidden):
     monkeypatch.setattr(SamplerEngine, "batch_size", 250)
     sampler = Wrapped(SamplerV2(seed=1)) if hidden else SamplerV2(seed=1)
-    events = qshower.generate(750, seed=1, sampler=sampler, **CASE)
-    batches = [Counter(map(tuple, events.Emission.step[i : i + 250].tolist())) for i in (0, 250, 500)]
-    # The same 263 shots would give two batches that differ by 26 events at the most.
-    assert all(sum(abs(n - other.get(key, 0)) for key, n in batches[0].items()) > 26 for other in batches[1:])
+    used, possible = [], own.possible
+    monkeypatch.setattr(own, "possible", lambda *given: used.append(given[3]) or possible(*given))
+    qshower.generate(750, seed=1, sampler=sampler, **CASE)
+    circuit = SamplerEngine(settings_of(**CASE), sampler)._prepared((1,))[1]
+    one_long_run = record(circuit, sum(map(len, used))).to_bool_array(order="little")
+    assert len(used) >= 3 and np.array_equal(np.concatenate(used), one_long_run)
 
 
 @pytest.mark.parametrize(
