@@ -80,27 +80,33 @@ def _law_of(model: Model) -> _Law:
 @kernel
 def _contract(law: _Law, events: _Events, work: _Work, result: np.ndarray) -> None:
     for event in range(len(result)):
-        first, begun, ended = events.initial_offsets[event], events.offsets[event], events.offsets[event + 1]
-        initial, step = events.initial[first : events.initial_offsets[event + 1]], events.step[begun:ended]
-        lines = _begin_lines(law, work, initial)
-        lines, log, quiet_a, quiet_b = _replay(law, work, len(initial), lines, step, events.emitter[begun:ended])
-        fermions = 0
-        work.front[0], work.scale[0] = 1.0, 0.0
-        for index in range(lines):
-            line = work.lines[index]
-            a, b, members = _project(law, line, events.final[first + begun :])
-            # Each member's amplitude fades by exp(-r_x / 2) in every quiet step. f_b's share is taken out.
-            fading_a, fading_b = members * (quiet_a - line.quiet_a) / 2, members * (quiet_b - line.quiet_b) / 2
-            log -= 2 * fading_b
-            _add_line(work.front, work.scale, fermions, members, a, b, fading_b - fading_a)
-            fermions += members
-            for i in range(line.since, work.lines[index + 1].since):
-                _include_branching(law, work, step[i], work.scalars_at[i], fermions)
-                if i % 16 == 15:
-                    _rescale(work.front, work.scale, fermions)
-            if index % 2:
+        result[event] = _log_probability(law, events, event, work)
+
+
+@leaf
+def _log_probability(law: _Law, events: _Events, event: int, work: _Work) -> float:
+    first, begun, ended = events.initial_offsets[event], events.offsets[event], events.offsets[event + 1]
+    initial, step = events.initial[first : events.initial_offsets[event + 1]], events.step[begun:ended]
+    final = events.final[first + begun :]
+    lines = _begin_lines(law, work, initial)
+    lines, log, quiet_a, quiet_b = _replay(law, work, len(initial), lines, step, events.emitter[begun:ended])
+    fermions = 0
+    work.front[0], work.scale[0] = 1.0, 0.0
+    for index in range(lines):
+        line = work.lines[index]
+        a, b, members = _project(law, line, final)
+        # Each member's amplitude fades by exp(-r_x / 2) in every quiet step. f_b's share is taken out.
+        fading_a, fading_b = members * (quiet_a - line.quiet_a) / 2, members * (quiet_b - line.quiet_b) / 2
+        log -= 2 * fading_b
+        _add_line(work.front, work.scale, fermions, members, a, b, fading_b - fading_a)
+        fermions += members
+        for i in range(line.since, work.lines[index + 1].since):
+            _include_branching(law, work, step[i], work.scalars_at[i], fermions)
+            if i % 16 == 15:
                 _rescale(work.front, work.scale, fermions)
-        result[event] = log + 2 * _log_of_sum(work.front, work.scale, fermions)
+        if index % 2:
+            _rescale(work.front, work.scale, fermions)
+    return log + 2 * _log_of_sum(work.front, work.scale, fermions)
 
 
 @leaf

@@ -81,7 +81,7 @@ def _log_likelihood(
                 log, factor = log + np.log(factor), 1.0
             n += 1
         for i in range(count):
-            log += _measured(evolution, lines[i], events.final[first + events.offsets[event] :])
+            log += _measured(evolution, lines[i], events.final, first + events.offsets[event])
         result[event] = log + np.log(factor)
 
 
@@ -109,10 +109,10 @@ def _emit(evolution: Evolution, point: Point, line: np.record, second: bool) -> 
 
 
 @leaf
-def _measured(evolution: Evolution, line: np.record, final: np.ndarray) -> float:
+def _measured(evolution: Evolution, line: np.record, final: np.ndarray, first: int) -> float:
     """ln of the probability that the line stays quiet to the end, and then has these flavours."""
     u, taken = across(evolution.strides, line.edge, len(evolution.series))
     pair = line.second >= 0
-    outcome = 2 * (abs(final[line.first]) - 1) + (abs(final[line.second]) - 1 if pair else 0)
+    outcome = 2 * (abs(final[first + line.first]) - 1) + (abs(final[first + line.second]) - 1 if pair else 0)
     entry = on_all_members(u, stored(line), line)[outcome]
     return (1.0 if evolution.classical else 2.0) * ((1 + pair) * taken + np.log(abs(entry)))
