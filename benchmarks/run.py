@@ -19,6 +19,7 @@ from qshower.runtime.interpreter import ONE_THREAD
 os.environ.update(ONE_THREAD)
 
 import circuits
+import dark
 import formats
 import production
 import samplers
@@ -36,7 +37,7 @@ def machine() -> str:
 
 
 def main(names: list[str]) -> None:
-    modules = circuits, samplers, formats, production
+    modules = circuits, samplers, dark, formats, production
     sections = {function.__name__: function for module in modules for function in module.SECTIONS}
     if unknown := set(names) - set(sections):
         sys.exit(f"no section {min(unknown)}; there are {', '.join(sections)}")

@@ -59,3 +59,29 @@ def test_rdataframe(command):
     command("run -n 500 --engine exact -o events.root")
     scalars = ak.mean(ak.sum(hepmc_io.read("events.root").Particle.pdgId == 4900111, axis=1))
     assert f"500 events, sum of weights 500, {scalars:.4f} scalars" in example("rdataframe.py")
+
+
+@pytest.mark.slow
+def test_only_interference_parts_the_flavours_without_a_branching():
+    out = example("flavour_correlation.py", "20k")
+    quiet, once = numbers(r"With interference: .* (\S+) of events with no branching, (\S+) with one", out)
+    classical_quiet, classical_once = numbers(r"Without: .* (\S+) of events with no branching, (\S+) with one", out)
+    assert quiet < 0.75 and classical_quiet == 1 and once > 0.9 > 0.7 > classical_once
+
+
+def test_the_dark_card(command):
+    command(f"run {ROOT / 'examples/dark.cmnd'} -n 2000 --seed 1 -o dark.root")
+    events = hepmc_io.read("dark.root")
+    assert set(abs(ak.flatten(events.Particle.pdgId)).tolist()) == {4900022, 4900101, 4900102, 4900103}
+    assert [ak.mean(events.weight_up), ak.mean(events.weight_less)] == pytest.approx([1, 1], abs=0.03)
+
+
+@pytest.mark.consumers
+def test_lepton_jets_from_pythia_s_hard_events():
+    out = example("lepton_jets.py", "6000")
+    quantum, classical = (
+        numbers(rf"{label}: no lepton jet in (\S+) of events, (\S+) leptons", out)
+        for label in ("With interference", "Without")
+    )
+    assert quantum[0] > classical[0] and quantum[1] > classical[1] + 0.1
+    assert Path("lepton_jets.png").read_bytes().startswith(b"\x89PNG")

@@ -33,17 +33,22 @@ def assert_validates(*observables, **settings):
     assert set(observables) <= {t["observable"] for t in verdict.samples[0]["tests"] if "exact law" in t["against"]}
 
 
-@pytest.mark.parametrize("case", CASES)
+def mostly_slow(cases, *quick):
+    return [case if case in quick else pytest.param(case, marks=pytest.mark.slow) for case in cases]
+
+
+@pytest.mark.parametrize("case", mostly_slow(CASES, "paper", "mixed", "opposite signs"))
 def test_exact_follows_the_joint_law_on_a_million_events(case):
     assert joint_p_value(engine="exact", events=1_000_000, seed=1, **CASES[case]) > P_MIN
 
 
-@pytest.mark.parametrize("case", [*CASES, "turning"])
+@pytest.mark.parametrize("case", mostly_slow([*CASES, "turning"], "pair", "only flips", "turning"))
 def test_markov_follows_the_joint_law_of_the_chain(case):
     case = CASES.get(case) or {"steps": 4, "initial": "f1", **TURNING}
     assert joint_p_value(engine="markov", events=200_000, seed=2, **case) > P_MIN
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("steps", "shots"), [(12, 15_000), (24, 3000)])
 def test_exact_agrees_with_the_circuit(steps, shots):
     circuit = counted(engine="aer", events=shots, seed=3, steps=steps, initial="f1")
@@ -54,6 +59,7 @@ def test_exact_agrees_with_the_circuit(steps, shots):
     assert two_sample(circuit["first_line"], classical["first_line"]).p_value < 1e-10
 
 
+@pytest.mark.slow
 def test_exact_is_right_at_a_thousand_steps():
     assert_validates(
         "counts", "emissions_and_flavour", engine="exact", steps=1000, initial="f1", events=100_000, seed=6
@@ -115,7 +121,7 @@ def test_the_continuum_has_the_closed_form_of_theta_max():
     assert stats.kstest(found[~np.isnan(found)], lambda x: (survival(x) - none) / (1 - none)).pvalue > P_MIN
 
 
-@pytest.mark.parametrize("engine", ["exact", "markov"])
+@pytest.mark.parametrize("engine", mostly_slow(["exact", "markov"], "exact"))
 @pytest.mark.parametrize(
     "case",
     [
@@ -140,6 +146,7 @@ def test_the_continuum_follows_the_evolution_equations(engine, case):
     assert ak.all(events.Emission.step == -1)
 
 
+@pytest.mark.slow
 def test_steps_approach_the_continuum():
     case = {"engine": "exact", "initial": "f1", "epsilon": 0.02, "events": 100_000}
     limit = counted(steps="continuum", seed=13, **case)
@@ -150,6 +157,7 @@ def test_steps_approach_the_continuum():
         assert finest.p_value > P_MIN, name
 
 
+@pytest.mark.slow
 def test_a_pair_in_the_continuum_keeps_its_interference():
     """With emission off, a pair stays in the state G; with it on, the law differs from the chain's."""
     case = {"steps": "continuum", "initial": "phi", "events": 50_000}

@@ -1,3 +1,5 @@
+import re
+
 import numpy as np
 import pytest
 from hypothesis import given
@@ -113,3 +115,104 @@ def test_a_bad_function_names_the_angle():
     settings.update({"g2": lambda theta: float("nan") if theta < 0.1 else 1})
     with pytest.raises(UsageError, match=r"at theta = 0\.08.*Couplings:g2"):
         settings.model()
+
+
+def test_pythia_s_aliases():
+    settings = Settings("11:m0 = 0.25\nBeams:eCM = 91\nId:f1 = 11\n4900111:M0 = 2\nBeams:LHEF = my hard.lhe")
+    assert [settings[key] for key in ("Mass:f1", "Process:eCM", "Mass:phi")] == [0.25, 91, 2]
+    assert settings.input == "my hard.lhe" and "hard.lhe" not in settings.card()
+    assert [settings.get(name) for name in ("11:m0", "Beams:eCM", "eCM", "mass_phi")] == [0.25, 91, 91, 2]
+    assert Settings("4900101:m0 = 1\nMass:f1 = 2")["Mass:f1"] == Settings("Mass:f1 = 1\n4900101:m0 = 2")["Mass:f1"] == 2
+
+
+def test_a_mass_by_code_must_end_up_as_one_of_ours():
+    settings = Settings("4900022:m0 = 0.4")
+    with pytest.raises(UsageError, match=r"4900022:m0 .* Id:phi = 4900111"):
+        settings.check()
+    settings.read_string("Shower:model = dark")
+    settings.check()
+    assert settings["Mass:phi"] == 0.4
+
+
+def test_keys_for_pythia_s_printing_change_nothing():
+    card = "Init:showChangedSettings = off\nNext:numberCount = 100\nprint:quiet = on\nMain:timesAllowErrors = 3"
+    assert Settings(card).card() == Settings().card()
+
+
+@pytest.mark.parametrize(
+    ("line", "said", "unsaid"),
+    [
+        ("PartonLevel:MPI = off", "of Pythia's", "nearest"),
+        ("23:m0 = 91", "of Pythia's", "nearest"),
+        ("4900111:mayDecay = off", "of Pythia's", "nearest"),
+        ("HiddenValley:alphaFSR = 0.1", "ours is Couplings:alpha", "nearest"),
+        ("Banana:colour = 1", "unknown setting", "nearest"),
+        ("Couplings:zzz = 1", "unknown setting", "nearest"),
+        ("Shower:ptmim = 1", "nearest is Shower:pTmin", "Pythia"),
+    ],
+)
+def test_only_a_near_name_is_offered(line, said, unsaid):
+    with pytest.raises(UsageError, match=said) as error:
+        Settings(line)
+    assert unsaid not in str(error.value)
+
+
+def test_all_mistakes_are_reported_at_once(tmp_path):
+    with pytest.raises(UsageError, match="has 4 mistakes") as error:
+        from_bytes(tmp_path, b"Shower:stesp = 5\nShower:steps = 3\n= 7\nShower:epsilon = 2\nHardQCD:all = on\n")
+    assert re.findall(r"line (\d)", str(error.value)) == ["1", "3", "4", "5"]
+
+
+@pytest.mark.parametrize(
+    "value",
+    [
+        "up g12=1.2; down g12=0.8",
+        ["up g12=1.2", "down g12=0.8"],
+        np.array(["up g12=1.2", "down g12=0.8"]),
+        {"up": {"g12": np.float64(1.2)}, "down": "g12=0.8"},
+        [{"up": {"g12": 1.2}}, "down g12 = 0.8"],
+    ],
+    ids=range(5),
+)
+def test_variations_from_python(value):
+    settings = Settings()
+    settings.update({"variations": value, "steps": np.int64(4)})
+    assert settings.line("Weights:variations") == "Weights:variations = up g12=1.2; down g12=0.8"
+    assert settings["Shower:steps"] == 4
+
+
+def test_the_number_of_variations_is_checked_before_any_is_read():
+    with pytest.raises(UsageError, match="at most 200, and here are 20001"):
+        Settings("Weights:variations = " + "; ".join(["first nonsense=1", *(f"v{i} g1=1" for i in range(20_000))]))
+
+
+@pytest.mark.parametrize(
+    "value",
+    [
+        "1.5 0.7; 0.7 -0.5",
+        "1.5, 0.7;0.7, -0.5;",
+        "[[1.5,0.7],[0.7,-0.5]]",
+        "(1.5D0 .7; .7 -0.5)",
+        [[1.5, 0.7], [0.7, -0.5]],
+        np.array([[1.5, 0.7], [0.7 + 1e-15, -0.5]]),
+    ],
+    ids=range(6),
+)
+def test_spellings_of_a_matrix(value):
+    settings = Settings()
+    settings.update({"matrix": value, "variations": {"a": {"matrix": value, "alpha": 0.1}, "1": {"matrix": value}}})
+    matrix = ((1.5, 0.7), (0.7, -0.5))
+    again = Settings(settings.card())
+    assert again["Couplings:matrix"] == matrix
+    assert again["Weights:variations"] == (
+        ("a", (("Couplings:matrix", matrix), ("Couplings:alpha", 0.1))),
+        ("1", (("Couplings:matrix", matrix),)),
+    )
+
+
+def test_the_listing_of_settings_serves_either_model():
+    for model, engine, code in ("paper", "aer", 4900111), ("dark", "exact", 4900022):
+        settings = Settings(Settings().annotated_card() + f"Shower:model = {model}")
+        settings.check()
+        assert (settings["Shower:engine"], settings["Id:phi"]) == (engine, code)
+        Settings(settings.card()).check()
