@@ -2,8 +2,10 @@
 
 from __future__ import annotations
 
+import re
 import subprocess
 import sys
+import tempfile
 from pathlib import Path
 
 import awkward as ak
@@ -11,12 +13,20 @@ import numpy as np
 from matplotlib.figure import Figure
 
 import qshower
-from qshower.settings.declarations import SETTINGS
+from qshower.settings.declarations import SETTINGS, Setting
 from validation import Counts, Law, predict
 from validation.report import plots
 
 DOCS = Path(__file__).resolve().parent
 TABLE_HEAD = "| Key | Default | Takes | Meaning |\n| --- | --- | --- | --- |\n"
+#: The examples that draw a picture of the manual, with their numbers of events.
+EXAMPLES = {
+    "jets.py": ("200k", "jet_mass.png"),
+    "flavour_correlation.py": ("1M", "flavour_correlation.png"),
+    "lepton_jets.py": ("50000", "lepton_jets.png"),
+}
+#: The page says once that these are like those of the first flavours.
+LIKE_F2 = re.compile(r"\w+:f[3-8]")
 #: Each observable's name, and its value for each event.
 OBSERVABLES = {
     "Mean number of emissions": lambda events: ak.num(events.Emission),
@@ -27,9 +37,15 @@ OBSERVABLES = {
 }
 
 
+def only(setting: Setting) -> str:
+    return f" Only in the {setting.model} model." if setting.model else ""
+
+
 def settings_page() -> str:
     rows = [
-        f"| `{s.key}` | `{s.kind.write(s.default)}` | {s.kind.allowed} | {s.meaning} |\n" for s in SETTINGS.values()
+        f"| `{s.key}` | `{s.kind.write(s.default)}` | {s.kind.allowed} | {s.meaning}{only(s)} |\n"
+        for s in SETTINGS.values()
+        if not LIKE_F2.fullmatch(s.key)
     ]
     return (DOCS / "settings.md").read_text("utf-8").partition(TABLE_HEAD)[0] + TABLE_HEAD + "".join(rows)
 
@@ -73,4 +89,7 @@ if __name__ == "__main__":
         with plots.style():
             for plot in emissions, convergence:
                 plot().savefig(DOCS / f"{plot.__name__}.png", dpi=100)
-        subprocess.run([sys.executable, DOCS.parent / "examples/jets.py", "200k", DOCS / "jet_mass.png"], check=True)
+        with tempfile.TemporaryDirectory() as scratch:
+            for example, (events, picture) in EXAMPLES.items():
+                script = DOCS.parent / "examples" / example
+                subprocess.run([sys.executable, script, events, DOCS / picture], check=True, cwd=scratch)

@@ -50,4 +50,4 @@ def _text(value: Any, between_rows: str = "; ") -> str:
 def _changes(changes: Any) -> str:
     if not isinstance(changes, Mapping):
         return _text(changes)
-    return " ".join(f"{name}={_text(value)}" for name, value in changes.items())
+    return " ".join(f"{name}={_text(value).rstrip(';')}" for name, value in changes.items())

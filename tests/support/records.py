@@ -42,3 +42,11 @@ def mass_of(p):
 
 def parent(code, status, mother, *momenta):
     return code, status, mother, sum(momenta), mass_of(sum(momenta))
+
+
+def numbers_in(event, name):
+    """Those of one of our attributes, which is left out where it would be empty."""
+    if name not in event.attributes:
+        return []
+    value = event.attributes[name]
+    return [float(word) for word in (value.astype(str) if hasattr(value, "astype") else str(value)).split()]

@@ -61,14 +61,14 @@ def test_a_flat_dalitz_plot(mass):
         30_000, initial="phi", eCM=5, mass_phi=mass, decay_phi="1 211 111 -211", seed=2, **UNSHOWERED
     )
     a, b, c = (events.Product[:, i] for i in range(3))
-    found = np.column_stack([(a + b).mass2, (b + c).mass2])
+    found = np.array([(a + b).mass2, (b + c).mass2])
     m1, m2, m3 = a.mass[0], b.mass[0], c.mass[0]
     low, high = np.square([m1 + m2, m2 + m3]), np.square([mass - m3, mass - m1])
     s12, s23 = np.random.default_rng(3).uniform(low, high, (600_000, 2)).T
     e2, e3 = (s12 - m1**2 + m2**2) / (2 * s12**0.5), (mass**2 - s12 - m3**2) / (2 * s12**0.5)
     inside = abs(s23 - m2**2 - m3**2 - 2 * e2 * e3) < 2 * np.sqrt((e2**2 - m2**2) * (e3**2 - m3**2))
     table = np.array(
-        [np.histogram2d(*s, 8, np.transpose([low, high]))[0].ravel() for s in (found.T, (s12[inside], s23[inside]))]
+        [np.histogram2d(*s, 8, np.transpose([low, high]))[0].ravel() for s in (found, (s12[inside], s23[inside]))]
     )
     assert stats.chi2_contingency(table[:, table[1] > 200]).pvalue > P_MIN
 

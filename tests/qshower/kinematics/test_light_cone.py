@@ -11,7 +11,7 @@ from dark_cases import G3, GUN, THREE, dark
 from hypothesis import given
 from hypothesis import strategies as st
 from outcomes import P_MIN
-from records import event_of, final, mass_of, on_shell, parent, total
+from records import event_of, final, mass_of, numbers_in, on_shell, parent, total
 from scipy import stats
 
 import qshower
@@ -97,7 +97,7 @@ def test_two_particles_recoil_on_each_other_from_their_own_scale():
     for event in qshower.Generator(model="dark", seed=3, alpha=0.5).shower([hard] * 300):
         assert_balanced(event)
         assert [list(p.momentum) for p in final(event) if p.pid == 21] == [list(final(hard)[-1].momentum)]
-        scales += [float(q) for q in str(event.attributes.get("qshower_scale", "")).split()]
+        scales += numbers_in(event, "qshower_scale")
     assert 0.9 * mass_of(a + b) < max(scales) < mass_of(a + b)
 
 

@@ -1,9 +1,11 @@
 """Which of another generator's particles shower, and against what."""
 
+import graphlib
+
 import numpy as np
 import pyhepmc
 import pytest
-from records import event_of, final, on_shell, parent, total
+from records import event_of, final, numbers_in, on_shell, parent, total
 
 import hepmc_io
 import qshower
@@ -14,7 +16,7 @@ A, B = on_shell(40, 0, 10, ELECTRON), on_shell(-40, 0, 30, ELECTRON)
 
 
 def showered(event):
-    return [int(code) for code in str(event.attributes.get("qshower_initial", "")).split()]
+    return numbers_in(event, "qshower_initial")
 
 
 @pytest.mark.parametrize(
@@ -79,16 +81,19 @@ def as_hepmc(record):
         p = record[i]
         particles[i] = pyhepmc.GenParticle((p.px(), p.py(), p.pz(), p.e()), p.id(), p.statusHepMC())
         particles[i].generated_mass = p.m()
-    vertices, ends = [], {}
-    for i, particle in particles.items():
+    entering, leaving, ends, starts = {}, {}, {}, {}
+    for i in particles:
         if mothers := [m for m in record[i].motherList() if m]:
-            if (vertex := next((ends[m] for m in mothers if m in ends), None)) is None:
-                vertices.append(vertex := pyhepmc.GenVertex())
-            vertex.add_particle_out(particle)
-            for m in mothers:
-                if m not in ends:
-                    vertex.add_particle_in(particles[m])
-                    ends[m] = vertex
-    for vertex in vertices:
+            starts[i] = vertex = next((ends[m] for m in mothers if m in ends), i)
+            leaving.setdefault(vertex, []).append(i)
+            entering.setdefault(vertex, []).extend(m for m in mothers if m not in ends)
+            ends = dict.fromkeys(mothers, vertex) | ends
+    earlier = {vertex: {starts[m] for m in mothers if m in starts} for vertex, mothers in entering.items()}
+    for name in graphlib.TopologicalSorter(earlier).static_order():
+        vertex = pyhepmc.GenVertex()
+        for i in entering[name]:
+            vertex.add_particle_in(particles[i])
+        for i in leaving[name]:
+            vertex.add_particle_out(particles[i])
         event.add_vertex(vertex)
     return event

@@ -175,10 +175,10 @@ def test_any_matrix_gives_ordered_histories_within_the_allowed_region(n, seed, e
 
 def test_large_showers_outgrow_their_first_arrays(monkeypatch):
     case = {"alpha": 0.8, "pTmin": 0.01, "seed": 8, **GUN}
-    expected = dark(1500, **case)
+    expected = dark(4000, **case)
     monkeypatch.setattr("qshower.engines.dark.engine.mean_particles", lambda model, scales, _: 0 * scales)
-    monkeypatch.setattr("qshower.engines.dark.engine.batch_size_for", lambda particles: 1500)
-    found = dark(1500, **case)
+    monkeypatch.setattr("qshower.engines.dark.engine.batch_size_for", lambda particles: 4000)
+    found = dark(4000, **case)
     assert ak.sum(ak.num(found.Particle)) > 100_000
     assert stats.ks_2samp(ak.num(found.Particle), ak.num(expected.Particle)).pvalue > P_MIN
 
