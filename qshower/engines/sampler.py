@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+from collections import Counter
 from typing import Any
 
 import numpy as np
@@ -146,19 +147,13 @@ class SamplerEngine(PaperEngine):
 
     def _fresh_shots(self, initial: Initial, shots: int) -> np.ndarray:
         """Shots that no earlier call has given. There may be more than were asked for, or fewer."""
-        seen = self._seen.get(initial, np.empty((0, 0)))
+        seen = self._seen.get(initial, np.empty((0, 0), np.uint8))
         bits = self._run(initial, max(shots, _FEWEST) + len(seen) * self._repeats)
-        both = min(len(seen), len(bits))
-        repeated = bool(both) and np.array_equal(seen[:both], bits[:both])
-        if both and self._repeats and not repeated:
-            raise RunError(
-                f"{self.name} has a fixed seed, but gives its shots in no fixed order, so some might be used twice; "
-                "give it no seed"
-            )
-        # Shots that are nearly all alike may agree by chance, and show nothing.
-        self._repeats |= repeated and np.unique(bits[:both], axis=0, return_counts=True)[1].max() < 0.8 * both
-        self._seen[initial] = seen if self._repeats and len(seen) > len(bits) else bits
-        return bits[len(seen) :] if self._repeats else bits
+        self._repeats = self._repeats or _is_repetition(seen, bits)
+        if self._repeats and len(bits) <= len(seen):
+            return bits[:0]
+        self._seen[initial] = bits
+        return _without(seen, bits) if self._repeats else bits
 
     def _run(self, initial: Initial, shots: int) -> np.ndarray:
         circuit = self._programs[initial][1]
@@ -178,6 +173,23 @@ class SamplerEngine(PaperEngine):
     def take_usage(self) -> Usage:
         usage, self._usage = self._usage, Usage()
         return usage
+
+
+def _is_repetition(seen: np.ndarray, bits: np.ndarray) -> bool:
+    """Whether two runs begin alike or, since Aer may give its shots in reverse, end alike."""
+    both = min(len(seen), len(bits))
+    return bool(both) and (np.array_equal(seen[:both], bits[:both]) or np.array_equal(seen[-both:], bits[-both:]))
+
+
+def _without(seen: np.ndarray, bits: np.ndarray) -> np.ndarray:
+    """The shots that a longer run has added, in whatever order it gives them. If it is another sample, all."""
+    left = Counter(row.tobytes() for row in seen)
+    fresh = np.ones(len(bits), bool)
+    for i, row in enumerate(bits):
+        if left[key := row.tobytes()]:
+            left[key] -= 1
+            fresh[i] = False
+    return bits if left.total() else bits[fresh]
 
 
 def _backend_of(sampler: BaseSamplerV2) -> Any:
