@@ -39,6 +39,6 @@ def queued(job: Job, tasks: Iterable[Task]) -> Iterator[Task]:
 
 def _calls(job: Job, task: Task) -> tuple[list[tuple[tuple[int, ...], int]], np.random.Generator]:
     """Each initial state of a batch with its number of events, and the random numbers as the engine will find them."""
-    rng = np.random.default_rng(np.random.SeedSequence(job.run.seed, spawn_key=(task.first,)))
+    rng = job.random(task)
     initial = job.pipeline.initial_states(job.hard_events(task, rng, full=False))[1]
     return [(state, len(events)) for state, events in group_by_state(initial).items() if state], rng
