@@ -36,8 +36,8 @@ def tests(sample: DarkSample, variations: list[str], untested: Callable[[str], o
     if not sample.has_known_scales:
         untested(
             "multiplicities, the first branching, flavours, weights, and momenta against the stored q, z and θ. They "
-            f"need each system's rest frame, and in {sample.unconfirmed:,} of {sample.events:,} events the momenta do "
-            "not fit the systems that this format suggests; HepMC records the true ones"
+            "need each system's rest frame, and the momenta do not fit the systems that this format suggests; a run's "
+            "HepMC output records the true ones"
         )
         return
     yield from _distributions(sample, sample.counts, sample.law, "the evolution equations")

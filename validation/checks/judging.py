@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+from collections import defaultdict
 from collections.abc import Iterable
 from typing import Any
 
@@ -17,6 +18,8 @@ from validation.verdict import Verdict
 
 #: The chance that correct files fail, all tests together.
 ALPHA = 0.001
+#: A larger sample without any test has only one likely outcome.
+_FEW = 1000
 
 
 def judge(collection: Collection, alpha: float = ALPHA) -> Verdict:
@@ -41,8 +44,19 @@ def judge(collection: Collection, alpha: float = ALPHA) -> Verdict:
                 "law" in entry and not retried.isdisjoint(entry["files"])
             )
             failures.append(f"{entry['name']}: {test['title']}, against {test['against']}: {how}{hint}")
-    untested = [f"{entry['name']}: {gap}" for entry in files + samples + decays for gap in entry["untested"]]
+    untested = _gaps(files + samples + decays)
+    if not samples and not failures:
+        untested.append("the shower, since no event has a particle that showers")
     return Verdict(not failures, alpha, failures, files, samples, decays=decays, untested=untested)
+
+
+def _gaps(entries: list[dict[str, Any]]) -> list[str]:
+    """One line for each, however many files or samples have it."""
+    names = defaultdict(list)
+    for entry in entries:
+        for gap in entry["untested"]:
+            names[gap].append(entry["name"])
+    return [f"{first}{f', and {len(more)} more' if more else ''}: {gap}" for gap, (first, *more) in names.items()]
 
 
 def _file(source: Source) -> dict[str, Any]:
@@ -96,6 +110,8 @@ def _sample(sample: Sample | DarkSample) -> dict[str, Any]:
             entry["distances"] = paper_tests.distances_from_the_law(sample)
         else:
             entry["tests"] = _entries(paper_tests.tests(sample, trusted, entry["untested"].append))
+    if sample.events < _FEW and not (entry["tests"] or entry["untested"] or sample.run.device):
+        entry["untested"].append("distributions, since there are too few events")
     if doubted := [name for name in sizes if name not in trusted]:
         gap = f"the weights of {', '.join(doubted)}, whose effective sample is below {MIN_EFFECTIVE:.0%} of the events"
         entry["untested"].append(gap)

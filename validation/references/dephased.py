@@ -11,13 +11,15 @@ from typing import NamedTuple
 
 import numpy as np
 
-from qshower.runtime.jit import kernel
+from qshower.runtime.jit import kernel, leaf
 from validation.law import PHI, Intractable, Law
 
 #: Running couplings in the continuum are taken as constant within each of this many cells.
 _CELLS = 512
 #: Fills the table of final particles beyond an event's last.
 NOBODY = 9
+#: The kinds 0 and 1 are a and b.
+_SCALAR = 2
 
 
 class Outcomes(NamedTuple):
@@ -81,29 +83,24 @@ def sample_dephased(law: Law, events: int, seed: int) -> Outcomes:
 def _sample(basis: Eigenbasis, initial: np.ndarray, found: Outcomes, rng: np.random.Generator) -> bool:
     """Fill the tables, unless they prove too narrow."""
     cells, starters = len(basis.overlap), len(initial)
-    # 0 for a, 1 for b and 2 for φ.
-    kind = np.empty(found.flavour.shape[1], np.int64)
-    present, rate = np.empty(3), np.empty(3)
+    # Each particle's kind, and how many there are of each: a, b and φ.
+    kind, present = np.empty(found.flavour.shape[1], np.int64), np.empty(3)
     for event in range(len(found.emitter)):
         sign, n = found.flavour[event], starters
+        present[:] = 0
         for j in range(n):
             sign[j] = np.sign(initial[j])
-            kind[j] = 2 if initial[j] == PHI else int(rng.random() >= basis.overlap[0, 0, abs(initial[j]) - 1] ** 2)
+            kind[j] = (
+                _SCALAR if initial[j] == PHI else int(rng.random() >= basis.overlap[0, 0, abs(initial[j]) - 1] ** 2)
+            )
+            present[kind[j]] += 1
         for m in range(cells):
             if basis.turns and m:
-                stay = (basis.overlap[m, 0] * basis.overlap[m - 1, 0]).sum() ** 2
-                for j in range(n):
-                    if kind[j] < 2 and rng.random() >= stay:
-                        kind[j] = 1 - kind[j]
-            if basis.turns or not m:
-                present[:] = 0
-                for j in range(n):
-                    present[kind[j]] += 1
-            rate[0], rate[1] = basis.emission[m, 0], basis.emission[m, 1]
-            rate[2] = basis.splitting[m, 0] + basis.splitting[m, 1]
+                _turn(basis, m, kind[:n], present, rng)
+            rates = basis.emission[m, 0], basis.emission[m, 1], basis.splitting[m, 0] + basis.splitting[m, 1]
             passed = 0.0
             while True:
-                total = present[0] * rate[0] + present[1] * rate[1] + present[2] * rate[2]
+                total = present[0] * rates[0] + present[1] * rates[1] + present[2] * rates[2]
                 passed += rng.standard_exponential() / total
                 if not passed < 1:
                     break
@@ -112,22 +109,47 @@ def _sample(basis: Eigenbasis, initial: np.ndarray, found: Outcomes, rng: np.ran
                 j, left = -1, rng.random() * total
                 while left >= 0 and j < n - 1:
                     j += 1
-                    left -= rate[kind[j]]
+                    left -= rates[kind[j]]
                 found.emitter[event, n - starters] = j
                 found.when[event, n - starters] = (m + passed) / cells if basis.continuous else m
-                if kind[j] == 2:
-                    kind[j] = kind[n] = int(rng.random() * rate[2] >= basis.splitting[m, 0])
-                    sign[j] = 1 if rng.random() < 0.5 else -1
-                    sign[n] = -sign[j]
-                    present[kind[j]] += 2
-                    present[2] -= 1
-                else:
-                    kind[n], sign[n] = 2, PHI
-                    present[2] += 1
+                _branch(j, n, basis.splitting[m], kind, sign, present, rng)
                 n += 1
                 if not basis.continuous:
                     break
         for j in range(n):
-            if kind[j] < 2 and rng.random() >= basis.overlap[-1, kind[j], 0] ** 2:
+            if kind[j] != _SCALAR and rng.random() >= basis.overlap[-1, kind[j], 0] ** 2:
                 sign[j] *= 2
     return True
+
+
+@leaf
+def _turn(basis: Eigenbasis, m: int, kind: np.ndarray, present: np.ndarray, rng: np.random.Generator) -> None:
+    """Into the basis of step m."""
+    new, old = basis.overlap[m, 0], basis.overlap[m - 1, 0]
+    for j in range(len(kind)):
+        if kind[j] != _SCALAR and rng.random() >= (new[0] * old[0] + new[1] * old[1]) ** 2:
+            present[kind[j]] -= 1
+            kind[j] = 1 - kind[j]
+            present[kind[j]] += 1
+
+
+@leaf
+def _branch(
+    j: int,
+    new: int,
+    rates: np.ndarray,
+    kind: np.ndarray,
+    sign: np.ndarray,
+    present: np.ndarray,
+    rng: np.random.Generator,
+) -> None:
+    """Particle j emits a φ or, if it is one, splits at these `rates` into aa or bb."""
+    if kind[j] == _SCALAR:
+        kind[j] = kind[new] = int(rng.random() * (rates[0] + rates[1]) >= rates[0])
+        sign[j] = 1 if rng.random() < 0.5 else -1
+        sign[new] = -sign[j]
+        present[kind[j]] += 2
+        present[_SCALAR] -= 1
+    else:
+        kind[new], sign[new] = _SCALAR, PHI
+        present[_SCALAR] += 1

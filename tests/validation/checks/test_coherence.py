@@ -7,23 +7,34 @@ import numpy as np
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
+from made_events import made, written
 from outcomes import P_MIN
 
-import qshower
-from validation import Law, goodness_of_fit, predict, validate
+from validation import Intractable, Law, goodness_of_fit, predict, validate
 from validation.checks.coherence import Contrasts, _sampled_scale, _scale, coherence, listed_outcomes
 from validation.checks.observables import Showers
+from validation.checks.samples import Collection
 from validation.references.contrast import contrast
 from validation.references.dephased import sample_dephased
+from validation.verdict import summary
 
 CASES = [
     {"steps": 2, "initial": "f1"},
     {"steps": 8, "initial": "f1"},
     {"steps": 5},
-    {"steps": 24, "initial": "phi f2", "g12": 2},
+    pytest.param({"steps": 24, "initial": "phi f2", "g12": 2}, marks=pytest.mark.slow),
     {"steps": "continuum", "epsilon": 0.02},
-    {"steps": "continuum", "epsilon": 0.05, "g1End": 1, "g2End": 0.5, "g12End": 0.5},
+    pytest.param(
+        {"steps": "continuum", "epsilon": 0.05, "g1End": 1, "g2End": 0.5, "g12End": 0.5}, marks=pytest.mark.slow
+    ),
 ]
+
+
+def of_sample(**settings):
+    run, batch = made(**settings)
+    collection = Collection()
+    collection.add("", run, [batch])
+    return collection.samples[0]
 
 
 def measured(law, outcomes):
@@ -54,8 +65,7 @@ def dephased_law(law):
 
 @pytest.mark.parametrize("case", CASES, ids=str)
 def test_exact_scores_one_and_a_dephased_sample_zero(case):
-    qshower.Generator(engine="exact", seed=1, events=10_000, **case).write("a.parquet")
-    found = validate("a.parquet").samples[0]["coherence"]
+    found = of_sample(engine="exact", events=10_000, **case).coherence()
     assert abs(found["value"] - 1) < 4 * found["error"] < 0.1
     assert found["ideal_error"] == pytest.approx(found["error"], rel=0.1)
     law = Law.of(**case)
@@ -108,6 +118,24 @@ def test_the_sampled_scale_is_the_listed_one(case):
     ids=str,
 )
 def test_where_it_is_not_defined_it_says_why(case, reason):
-    qshower.Generator(engine="markov", seed=1, events=50, **case).write("a.parquet")
-    (sample,) = validate("a.parquet").samples
-    assert sample["coherence"] is None and reason in sample["no_coherence_because"]
+    with pytest.raises(Intractable, match=reason):
+        of_sample(engine="markov", events=50, **case).coherence()
+
+
+def test_the_verdict_gives_the_reason():
+    verdict = validate(written(*made(events=50, steps=2, g12=0)))
+    (sample,) = verdict.samples
+    assert sample["coherence"] is None and "nothing interferes" in sample["no_coherence_because"]
+    assert "  coherence is not defined: nothing interferes" in list(summary(verdict))[1]
+
+
+@pytest.mark.filterwarnings("error")
+def test_a_noisy_sample_is_measured_and_not_failed():
+    run, batch = made(events=5000, steps=2, initial="f1")
+    flipped = (np.random.default_rng(1).random(len(batch.particles.pdg)) < 0.05) & (batch.particles.pdg == 4900101)
+    batch.particles.pdg[flipped] = 4900102
+    card = f"{run.card}\nShower:engine = ibm\nIBM:backend = fake_kingston"
+    verdict = validate(written(replace(run, device="fake_kingston", card=card), batch))
+    found = verdict.samples[0]["coherence"]
+    assert verdict.passed and not verdict.tests and 4 * found["error"] < found["value"] < 1 - 4 * found["error"]
+    assert f"an ideal sample of this size: 1.000 ± {found['ideal_error']:.3f}" in list(summary(verdict))[1]

@@ -8,8 +8,11 @@ import numpy as np
 import pytest
 from hard_files import write_lhe
 from made_events import failed_checks, failed_tests, made, written
+from scipy import stats
 
 from validation import cli, validate
+from validation.checks.judging import judge
+from validation.checks.samples import Collection
 
 THREE = {
     "model": "dark",
@@ -55,12 +58,14 @@ def test_a_gun_of_500_gev_starts_at_1000():
     [
         ({"alpha": 0.32}, "Couplings:alpha = 0.3", "phi"),
         ({"engine": "markov"}, "Shower:engine = exact", "quiet_flavours"),
-        ({}, "Shower:engine = markov", "quiet_flavours"),
+        pytest.param({}, "Shower:engine = markov", "quiet_flavours", marks=pytest.mark.slow),
         ({}, "Process:pairState = universal", "line_flavours"),
-        ({"pairState": "couplings"}, "Process:pairState = universal", "quiet_flavours"),
+        pytest.param(
+            {"pairState": "couplings"}, "Process:pairState = universal", "quiet_flavours", marks=pytest.mark.slow
+        ),
         ({"boson": "scalar", "alpha": 2}, "Shower:boson = vector", "first_z"),
-        ({"splitting_scalar": 0.7}, "Splitting:scalar = 1", "f1"),
-        ({"splitting_fermion": 0.9}, "Splitting:fermion = 1", "first_scale"),
+        pytest.param({"splitting_scalar": 0.7}, "Splitting:scalar = 1", "f1", marks=pytest.mark.slow),
+        pytest.param({"splitting_fermion": 0.9}, "Splitting:fermion = 1", "first_scale", marks=pytest.mark.slow),
     ],
     ids=str,
 )
@@ -115,7 +120,7 @@ def test_every_format_gives_the_same_verdict(case):
     assert verdict.passed and p_values.shape[0] == len(suffixes) and np.allclose(p_values, p_values[0], rtol=1e-4)
 
 
-@pytest.mark.parametrize("state", ["given", "universal"])
+@pytest.mark.parametrize("state", ["universal", pytest.param("given", marks=pytest.mark.slow)])
 def test_input_events_start_at_their_own_scales(command, state):
     """The file has Z → ll beside a gluon, and an electron that recoils on a W whose muon recoils on a neutrino."""
     run, batch = made(input=write_lhe(events=800), full=True, pairState=state, **LEPTONS)
@@ -141,3 +146,24 @@ def test_the_report_says_what_was_not_tested(command):
     assert "mean number of phi" in printed and "Passed, but not everything" in printed
     assert re.search("NOT TESTED .*rest frame", printed) and "Not tested" in Path("report/report.html").read_text()
     assert Path("report/sample1_first_scale.png").exists()
+
+
+@pytest.mark.parametrize("suffix", ["parquet", "hepmc3"])
+def test_a_batch_with_nothing_to_shower(suffix):
+    run, batch = made(input=write_lhe(), full=True, **LEPTONS)
+    batch = batch.take(np.flatnonzero(batch.initial.counts == 0))
+    run = replace(run, event_count=len(batch), sum_weights=batch.weights[:, 0].sum())
+    verdict = validate(written(run, batch, f"a.{suffix}"))
+    assert verdict.passed and not verdict.samples and "no event has" in verdict.untested[0]
+
+
+@pytest.mark.slow
+def test_right_samples_fail_no_more_often_than_it_says():
+    least, decays = [], {"decay_phi": "0.7 11 -11; 0.3 22 22", "ctau_phi": 1, "alpha": 0.2}
+    for seed in range(150):
+        run, batch = made(events=6000, seed=seed, initial="f1 f3 phi", variations="up alpha=0.24", **THREE, **decays)
+        collection = Collection()
+        collection.add("", run, [batch])
+        least.append(min(test["adjusted_p_value"] for test in judge(collection).tests))
+    for alpha in 0.001, 0.01, 0.05, 0.2:
+        assert stats.binomtest(sum(p < alpha for p in least), len(least), alpha, "greater").pvalue > 0.01

@@ -102,7 +102,7 @@ def test_the_bar_shows_when_asked_for(capfd):
     validate(events)
     assert not capfd.readouterr().err
     validate(events, progress=True)
-    assert "events/s" in capfd.readouterr().err
+    assert "0/5 events" in capfd.readouterr().err
 
 
 def test_a_verdict_has_a_short_repr():

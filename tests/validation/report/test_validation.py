@@ -13,7 +13,8 @@ from made_events import failed_tests, made, written
 from scipy import stats
 
 import qshower
-from qshower.shower.pipeline import Pipeline
+from qshower.engines.continuum import ContinuumEngine
+from qshower.engines.exact import ExactEngine
 from validation import cli, validate
 from validation.checks.judging import judge
 from validation.checks.samples import Collection
@@ -21,9 +22,10 @@ from validation.checks.samples import Collection
 
 def tampered(monkeypatch, change, **keywords):
     """A sample whose histories are changed before the kinematics, so that its record is sound."""
-    sample = Pipeline._sample
+    engine = ContinuumEngine if keywords["steps"] == "continuum" else ExactEngine
+    sample = engine.sample
     with monkeypatch.context() as patch:
-        patch.setattr(Pipeline, "_sample", lambda self, *args: change(sample(self, *args), args[-1]))
+        patch.setattr(engine, "sample", lambda self, *args: change(sample(self, *args), args[-1]))
         return written(*made(**keywords))
 
 
@@ -163,7 +165,7 @@ class Elements(HTMLParser):
 def test_the_command_writes_a_report(command):
     name = "<script>$x^$&.parquet"
     qshower.Generator(steps=4, events=4000, seed=1, variations="up g12=1.1; down g12=0.9").write(name)
-    assert "Passed" in command(f"'{name}' -o out/report", cli.main).err
+    assert "Passed" in (printed := command(f"'{name}' -o out/report", cli.main).err)
     verdict = json.loads(Path("out/report/verdict.json").read_text())
     (sample,) = verdict["samples"]
     assert verdict["passed"] and verdict["format_version"] == 1 and sample["variations"].keys() == {"up", "down"}
@@ -176,7 +178,13 @@ def test_the_command_writes_a_report(command):
     assert not {"script", "link", "a"} & {tag for tag, _ in elements}
     assert [a["src"][:22] for tag, a in elements if tag == "img"] == ["data:image/png;base64,"] * 9
     assert "--force" in command.refusal(f"'{name}' -o out/report", program=cli.main)
+    assert "coherence" in printed and sample["coherence"] and "dephased" in Path("out/report/report.html").read_text()
 
+
+@pytest.mark.slow
+def test_a_failed_report_replaces_an_earlier_one(command):
+    command(f"{written(*made(events=500, steps=2), 'right.root')} -o out/report", cli.main)
+    assert Path("out/report/joint.png").exists()
     run, batch = made(events=5000, engine="markov", steps="continuum", initial="phi")
     wrong = written(replace(run, card=run.card.replace("markov", "exact")), batch)
     done = command.attempt(f"{wrong} -o out/report --force", cli.main)
@@ -209,6 +217,7 @@ def test_the_input_s_own_vertices_are_not_ours_to_check(command):
     assert not validate("hard.hepmc3").passed and validate("a.hepmc3").passed
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("settings", ["-n 1", "-n 500 -s Couplings:g1=0 Couplings:g2=0 Couplings:g12=0"])
 def test_samples_with_next_to_nothing_in_them(command, settings):
     command(f"run --engine exact --seed 1 {settings} -o a.root")
