@@ -77,7 +77,7 @@ class Generator:
         """A setting's value, by its key or its keyword. `auto` is None until a run has chosen, as it does the seed."""
         value = self._settings.get(name)
         started = self._plugin or (self._runner.job if self._runner and self._is_started else None)
-        if value is None and started and not name.lower().endswith("table"):
+        if value is None and started:
             return started.settings.get(name)
         return value
 
@@ -227,7 +227,7 @@ class Generator:
 
         if self._settings.input is not None:
             raise UsageError("the circuit showers Process:initial, not the events of Beams:LHEF")
-        shots = Shots(self._settings, bit_array)  # type: ignore[abstract, unused-ignore]
+        shots = Shots(self._settings, bit_array)
         settings = self._settings.varied([("Main:numberOfEvents", len(shots)), ("Main:part", None)])
         return self._array(self._start(settings=settings, sampler=shots), None)
 

@@ -73,7 +73,8 @@ generator = qshower.Generator(engine="exact", events=5, seed=1, progress=True)
 for event in generator:
     event.list()
     assert len(generator.event.to_hepmc3().particles) > len(event)
-with distributed.Client(processes=False, n_workers=1, host="127.0.0.1", dashboard_address="127.0.0.1:0") as client:
+loopback = dict(protocol="tcp://", host="127.0.0.1", dashboard_address="127.0.0.1:0")
+with distributed.Client(processes=False, n_workers=1, **loopback) as client:
     assert generator.generate(client=client).Particle.px[-1].tolist() == [particle.px for particle in event]
 """
 
