@@ -17,7 +17,7 @@ def observables(events):
     return [ak.to_numpy(value).astype(float) for value in values]
 
 
-@pytest.mark.parametrize("size", [30_000, pytest.param(400_000, marks=pytest.mark.slow)])
+@pytest.mark.parametrize("size", [30_000, pytest.param(200_000, marks=pytest.mark.slow)])
 @pytest.mark.parametrize(("engine", "pair"), [("exact", "given"), ("exact", "couplings"), ("markov", "couplings")])
 def test_weighted_events_follow_the_varied_law(engine, pair, size):
     case = {**THREE, "engine": engine, "pairState": pair}

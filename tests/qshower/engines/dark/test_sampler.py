@@ -43,7 +43,8 @@ def outcomes(events):
     """The number of branchings, who made the first three, and the first three flavours."""
     lists = events.Emission.emitter, flavours(events.Particle.pdgId)
     padded = [ak.to_numpy(ak.fill_none(ak.pad_none(values, 3, clip=True), -1)) for values in lists]
-    return Counts.of(np.column_stack([ak.to_numpy(ak.num(events.Emission)), *padded]))
+    digits = np.column_stack([*padded, ak.to_numpy(ak.num(events.Emission))]) + 1
+    return Counts.of(digits @ 10 ** np.arange(7))
 
 
 @SIZES
@@ -106,18 +107,19 @@ def test_the_evolution_equations(case, engine, size):
 
 
 def test_a_rejected_trial_leaves_the_amplitudes_alone():
-    """A scalar's overestimate is loose, so a quiet fermion meets dozens of rejected trials.
+    """An f2 is mostly the eigenvector of G that hardly emits, so nearly all of its trials are rejected.
 
-    Without an emission ψ = exp(-G² ∫P / 16π²) ψ0, whose two components along G's eigenvectors interfere. Trials that
-    measured anything, the flavour or which eigenvector it is, would change the share that ends as f2.
+    Without an emission ψ = exp(-G² ∫P / 16π²) ψ0, whose two components along the eigenvectors interfere. Trials that
+    measured anything, the flavour or which eigenvector it is, would change the share that ends as f1.
     """
-    g = np.array([[5.0, 2.0], [2.0, 1.0]])
-    events = dark(60_000, seed=3, matrix=g, boson="scalar", **GUN)
-    # P = (1 - z) / 2 where z (1 - z) q > 1, which integrates to √(1 - 4/q) / 4.
-    t = np.linspace(np.log(16), np.log(1e6), 200_001)
-    integral = np.trapezoid(np.sqrt(np.maximum(1 - 4 * np.exp(-t / 2), 0)) / 4, t) / (8 * np.pi**2)
+    g = np.array([[2.0, 1.0], [1.0, 1.0]])
+    events = dark(60_000, seed=3, matrix=g, initial="f2", eCM=50)
+    # P = (1 + z²) / (1 - z), between the two roots of z (1 - z) q = 1.
+    t = np.linspace(np.log(16), np.log(100**2), 200_001)
+    edge = (1 - np.sqrt(np.maximum(1 - 4 * np.exp(-t / 2), 0))) / 2
+    integral = np.trapezoid(2 * np.log((1 - edge) / edge) - 1.5 * (1 - 2 * edge), t) / (8 * np.pi**2)
     values, vectors = np.linalg.eigh(g)
-    amplitudes = vectors * np.exp(-(values**2) * integral / 2) * vectors[0]
+    amplitudes = vectors * np.exp(-(values**2) * integral / 2) * vectors[1]
     coherent, dephased = amplitudes.sum(axis=1) ** 2, (amplitudes**2).sum(axis=1)
     ending = ak.to_numpy(flavours(events.Particle.pdgId[:, 0]) * (ak.num(events.Emission) == 0))
     assert_follows([ending], np.array([1 - coherent.sum(), *coherent]))
