@@ -78,6 +78,7 @@ def test_the_cost_from_one_fermion(command, steps, most):
     assert counts["qubits"] < paper_qubits("dynamic", steps)
 
 
+@pytest.mark.slow
 def test_the_program_grows_polynomially():
     sizes = [count_resources(build("dynamic", *model_of(steps=n, initial="f1")).circuit) for n in (12, 24)]
     assert sizes[1].two_qubit_gates_program < 2**5 * sizes[0].two_qubit_gates_program
@@ -146,6 +147,7 @@ def test_exported_circuits_run_in_plain_qiskit(command):
     assert "slot 2: 1 for an antifermion" in Path("s.qasm").read_text()
 
 
+@pytest.mark.slow
 def test_so_does_openqasm_that_keeps_tallies(command, monkeypatch):
     monkeypatch.setattr(export, "_NESTED_STEPS", 0)
     command("circuit -s Shower:steps=3 Process:initial=f1 --qasm c.qasm")

@@ -12,7 +12,7 @@ from qshower.circuits.nested import build_nested
 from qshower.engines.aer import AerEngine, Simulation
 from validation import Counts, Law, goodness_of_fit, predict, two_sample
 
-QUICK = ("paper", "opposite signs", "zero couplings", "no splitting")
+QUICK = ("paper", "opposite signs", "zero couplings")
 
 
 def slow_unless(quick, *values):
@@ -24,7 +24,8 @@ def test_files_follow_the_joint_law(case):
     assert joint_p_value(engine="aer", events=20_000, seed=1, **CASES[case]) > P_MIN
 
 
-@pytest.mark.parametrize("steps", [slow_unless(steps == 2, steps) for steps in (2, 3, 5)])
+@pytest.mark.slow
+@pytest.mark.parametrize("steps", [2, 3, 5])
 @pytest.mark.parametrize("g12", [0, 1])
 def test_files_agree_with_the_authors_counts(shared, steps, g12):
     ours = generated(engine="aer", events=40_000, seed=2, steps=steps, g12=g12, initial="f1")

@@ -49,6 +49,7 @@ def test_the_static_circuit_on_a_fake_device():
     assert sample(300, algorithm="static", steps=1)[1]["distances"]["joint"]["fidelity"]["value"] > 0.8
 
 
+@pytest.mark.slow
 def test_coherence_falls_when_t2_is_shortened(monkeypatch):
     backend = FakeKingston()
     backend.target.qubit_properties = [QubitProperties(t1=q.t1, t2=8e-6) for q in backend.target.qubit_properties]

@@ -29,6 +29,7 @@ from qshower.engines.ibm.routing import route
 from qshower.engines.ibm.rules import violations
 
 slow = functools.partial(pytest.param, marks=pytest.mark.slow)
+QUICK = ("paper", "scalar", "opposite signs", "only flips", "zero couplings", "no emission")
 
 
 @functools.cache
@@ -49,7 +50,7 @@ def passes_without_noise(case, device="FakeKingston", shots=3000, **more):
     return p_value_of(found.program, simulation, shots, **case) > P_MIN
 
 
-@pytest.mark.parametrize("case", [slow(case) if case in ("pair", "four", "unmixed") else case for case in CASES])
+@pytest.mark.parametrize("case", [case if case in QUICK else slow(case) for case in CASES])
 def test_a_routed_circuit_follows_the_joint_law(case):
     assert passes_without_noise(CASES[case])
 
@@ -90,7 +91,7 @@ def test_so_do_those_for_other_gates_and_lattices(device):
     assert passes_without_noise({"steps": 2 if device == "FakeManilaV2" else 3, "initial": "f1"}, device)
 
 
-@pytest.mark.parametrize(("steps", "initial", "most"), [(6, "f1", 120), (8, "f1", 300), (5, "f1,f1bar", 170)])
+@pytest.mark.parametrize(("steps", "initial", "most"), [(6, "f1", 120), slow(8, "f1", 300), (5, "f1,f1bar", 170)])
 def test_the_gates_on_the_costliest_path(steps, initial, most):
     found = routed(steps=steps, initial=initial)
     assert count_resources(found.circuit).two_qubit_gates_max == found.resources.two_qubit_gates_max <= most
