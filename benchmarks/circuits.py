@@ -59,7 +59,7 @@ def device() -> Iterator[Row]:
         figure = f"{found.resources.two_qubit_gates_max:,} two-qubit gates, {found.seconds * 1e6:.1f} µs"
         yield f"`fake_kingston`, {steps} steps from {initial}: the costliest path", figure, goal
 
-    for steps, events in {2: 20_000, 3: 20_000, 4: 20_000, 5: 20_000, 6: 8000, 7: 6000, 8: 2500}.items():
+    for steps, events in {2: 20_000, 3: 20_000, 4: 20_000, 5: 20_000, 6: 15_000, 7: 10_000, 8: 6000}.items():
         generator = qshower.Generator(
             engine="ibm", backend="fake_kingston", steps=steps, initial="f1", events=events, seed=1
         )

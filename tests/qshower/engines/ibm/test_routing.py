@@ -12,11 +12,13 @@ from hypothesis import given
 from hypothesis import strategies as st
 from outcomes import CASES, P_MIN, TURNING
 from qiskit import QuantumCircuit, qasm3, qpy
+from qiskit.circuit.classical import expr
 from qiskit.providers import QubitProperties
 from qiskit.quantum_info import Statevector
 from qiskit_ibm_runtime import fake_provider
 
 from qshower.circuits import build_dynamic, rounds
+from qshower.circuits.decoding import decode
 from qshower.circuits.dynamic import record_width
 from qshower.circuits.lines import Lines
 from qshower.circuits.record import record_of
@@ -27,6 +29,8 @@ from qshower.engines.ibm import routing
 from qshower.engines.ibm.fake import simulation_of
 from qshower.engines.ibm.routing import route
 from qshower.engines.ibm.rules import violations
+from qshower.engines.likelihood import log_likelihood
+from qshower.model.histories import Flavours
 
 slow = functools.partial(pytest.param, marks=pytest.mark.slow)
 QUICK = ("paper", "scalar", "opposite signs", "only flips", "zero couplings", "no emission")
@@ -63,7 +67,6 @@ def test_a_routed_circuit_follows_the_joint_law(case):
         {"steps": 3, "initial": "f1", "g1Table": "0 2 0", "g2Table": "0 1 0", "g12Table": "0 1 0"},
         slow({"steps": 2, "initial": "f1,f2,f1,f2,f1", "g1": 0.5, "g2": 0.2, "g12": 1}),
         slow({"steps": 6, "initial": "f1"}),
-        slow({"steps": 8, "initial": "f1"}),
         slow({"steps": 5, "initial": "f1,f1bar"}),
     ],
     ids=str,
@@ -72,7 +75,54 @@ def test_so_do_the_longest_and_the_oddest(case):
     assert passes_without_noise(case)
 
 
-def test_so_does_one_with_stored_tallies(monkeypatch):
+def chance_of(circuit, physical, bits, ignored):
+    """The probability of one record, from a state vector that is projected at each measurement."""
+    state, value = Statevector.from_int(0, 2 ** len(physical)), dict(zip(circuit.clbits, bits, strict=True))
+
+    def holds(node):
+        if isinstance(node, expr.Var):
+            return bool(value[node.var])
+        if isinstance(node, expr.Unary):
+            return not holds(node.operand)
+        return (all if node.op == expr.Binary.Op.LOGIC_AND else any)(map(holds, (node.left, node.right)))
+
+    def run(block, places, state):
+        for instruction in block.data:
+            gate, qubits = instruction.operation, [places[block.find_bit(q).index] for q in instruction.qubits]
+            if gate.name == "if_else":
+                state = run(gate.blocks[0], qubits, state) if holds(gate.condition) else state
+            elif gate.name == "measure" and circuit.find_bit(bit := instruction.clbits[0]).index not in ignored:
+                state = state.evolve(np.diag([1 - value[bit], value[bit]]), qubits)
+            elif gate.name not in ("measure", "barrier"):
+                state = state.evolve(gate, qubits)
+        return state
+
+    return run(circuit, {qubit: i for i, qubit in enumerate(physical)}, state).probabilities().sum()
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize(
+    "case", [{"steps": 8, "initial": "f1"}, {"steps": 5, "initial": "f1,f2bar", "g1": 1, "g2": -2.2}], ids=str
+)
+def test_where_outcomes_are_too_many_to_count_each_has_its_exact_probability(case):
+    found, (model, initial), rng = routed(**case), model_of(**case), np.random.default_rng(1)
+    shots = simulation_of(found.circuit, found.physical, target_of("FakeKingston"), noise=False).shots(40, rng)
+    most = 0
+    for bits in shots:
+        histories = decode(found.program, initial, bits[None], rng)
+        fermions, scalars, draws = len(initial), 0, 1.0
+        for answers in found.program.steps:
+            emitted, split, line, _ = (column[0] for column in answers.read(bits[None]))
+            # The decoder's fair draws: which scalar split and which daughter is anti, or which member emitted.
+            draws *= 2 * scalars if split else 2 if emitted and line >= len(initial) else 1
+            fermions, scalars, most = fermions + 2 * split, scalars + int(emitted) - int(split), max(most, line)
+        chance = chance_of(found.circuit, found.physical, bits.tolist(), found.program.flavours[fermions:])
+        given = Flavours(np.array([0, len(initial)]), np.array(initial, np.int8))
+        assert np.log(chance / draws) == pytest.approx(log_likelihood(model, given, histories)[0], abs=1e-6)
+    assert most >= 2
+
+
+def test_one_with_stored_tallies_follows_the_joint_law(monkeypatch):
     monkeypatch.setattr(routing, "SPELLED_OUT_STEPS", 0)
     assert "store" in routed(**CASES["paper"]).circuit.count_ops()
     assert passes_without_noise(CASES["paper"])
