@@ -1,35 +1,27 @@
-"""Between the columnar record and pyhepmc's `GenEvent`."""
+"""pyhepmc's `GenEvent`s, as the loop and the plugin take them and hand them out."""
 
 from __future__ import annotations
 
 import contextlib
 from collections.abc import Iterator, Sequence
 from functools import cached_property
-from typing import Any
 
 import numpy as np
 import pyhepmc
 
-from hepmc_io.hepmc.attributes import COLUMNS, HEAVY_ION, POINTED_AT, POINTERS, column_attributes, with_ids
-from hepmc_io.hepmc.weights import Weights, ordered_cross_sections
+from hepmc_io.hepmc.attributes import HEAVY_ION, POINTERS, column_attributes, with_ids
+from hepmc_io.hepmc.columns import Unpacked, hard_events_of
+from hepmc_io.hepmc.weights import Weights
 from hepmc_io.hepmc.writer3 import tools, weight_names
-from hepmc_io.record.columns import offsets_of
 from hepmc_io.record.cross_sections import running
 from hepmc_io.record.events import (
-    CROSS_SECTION,
     PDF,
     PREFIX,
-    SYSTEM,
-    UNKNOWN_SPIN,
     Attribute,
     EventBatch,
     HardEvents,
-    Record,
-    Status,
-    attribute_column,
-    invariant_mass,
 )
-from hepmc_io.record.graph import Graph, inherited_attributes, nearest
+from hepmc_io.record.graph import Graph, inherited_attributes
 from hepmc_io.run import KNOWN_AT_START, Run
 from hepmc_io.text.attributes import SHOWERED, pack_run
 from hepmc_io.text.history import history_lines, history_of
@@ -211,90 +203,4 @@ def cautions_of(event: pyhepmc.GenEvent) -> list[str]:
 
 def hard_events(events: Sequence[pyhepmc.GenEvent], order: list[int]) -> HardEvents:
     """The events as columns, in GeV and mm, with their weights in this order."""
-    records, attributes = zip(*(columns_of(event, order) for event in events), strict=True)
-    weights = np.array([list(event.weights) or [1.0] for event in events])[:, order]
-    number = np.array([event.event_number for event in events], np.int64)
-    return HardEvents(number, weights, Record.concatenate(records), attribute_column(attributes))
-
-
-def columns_of(event: pyhepmc.GenEvent, order: list[int]) -> tuple[Record, list[Attribute]]:
-    """One event's record and attributes."""
-    data = pyhepmc.GenEventData()
-    event.write_data(data)
-    particles, first, second = data.particles, data.links1, data.links2
-    n = len(particles)
-    to_gev = 1e-3 if data.momentum_unit == pyhepmc.Units.MEV else 1.0
-    momentum = to_gev * np.stack([particles[name] for name in ("px", "py", "pz", "e")], axis=1)
-    mass = to_gev * particles["mass"]
-    if not particles["is_mass_set"].all():
-        mass = np.where(particles["is_mass_set"], mass, invariant_mass(momentum))
-
-    # The links come vertex by vertex. A vertex's id need not tell its place among the others.
-    ids = np.minimum(first, second)
-    is_new = np.diff(ids, prepend=0) != 0
-    vertex, ids, vertices = np.cumsum(is_new) - 1, ids[is_new], data.vertices
-    if len(ids) != len(vertices):
-        vertices = vertices[[bool(v.particles_in or v.particles_out) for v in event.vertices]]
-    start, end = np.full((2, n), -1, np.int32)
-    entering = first > 0
-    end[first[entering] - 1] = vertex[entering]
-    start[second[~entering] - 1] = vertex[~entering]
-
-    tables: dict[str, Any] = {"colour": np.zeros((n, 2), np.int32), "lifetime_spin": np.full((n, 2), [0, UNKNOWN_SPIN])}
-    attributes = []
-    for owner, name, value in zip(data.attribute_id, data.attribute_name, data.attribute_string, strict=True):
-        if not owner and name in POINTERS:
-            # It is 0, for none, unless it names a vertex that the record has.
-            owner, value = min(int(value), 0), "0"
-            owner, name = (owner, POINTED_AT + name) if owner in ids[start[start >= 0]] else (0, name)
-        if 0 < owner <= n and name in COLUMNS:
-            tables[COLUMNS[name][0]][owner - 1, COLUMNS[name][1]] = float(value)
-        elif (name, value) == ("flow3", "0"):
-            continue
-        elif 0 <= owner <= n:
-            is_cross_section = not owner and name == CROSS_SECTION
-            attributes.append((owner, name, ordered_cross_sections(value, order) if is_cross_section else value))
-        elif len(children := np.flatnonzero(np.append(ids, 0)[start] == owner)):
-            attributes.append((-int(children[0]) - 1, name, value))
-    origin = _origins(data, vertices, start, end)
-    pdg, status = particles["pid"].copy(), particles["status"].copy()
-    record = Record(offsets_of([n]), pdg, momentum, mass, status, start, end, **tables, origin=origin[start])
-    return _rooted(record, origin[-1]), attributes
-
-
-def _origins(data: pyhepmc.GenEventData, vertices: np.ndarray, start: np.ndarray, end: np.ndarray) -> np.ndarray:
-    """The position and the status of each vertex, and last the event's position."""
-    origin = np.zeros((len(vertices) + 1, 5))
-    for column, name in enumerate(("x", "y", "z", "t", "status")):
-        origin[:-1, column] = vertices[name]
-    origin[-1, :4] = list(data.event_pos)
-    if (is_placed := np.count_nonzero(origin[:, :4], axis=1) > 0).any():
-        # A vertex without a position is where its first parent was made.
-        before = np.full(len(origin), -1)
-        before[end[::-1]] = start[::-1]
-        before[-1] = -1
-        origin[:, :4] = origin[nearest(before, is_placed), :4] * (10 if data.length_unit == pyhepmc.Units.CM else 1)
-    return origin
-
-
-def _rooted(record: Record, position: np.ndarray) -> Record:
-    """Give particles that come from nothing, as a gun's do, a parent: HepMC2 needs one. A beam needs no vertex."""
-    assert record.origin is not None and record.colour is not None
-    is_entered = np.zeros(2 * len(record.pdg) + 1, bool)
-    is_entered[record.end[record.end >= 0]] = True
-    parentless = ~is_entered[record.start]
-    beams = parentless & (record.status == Status.BEAM)
-    record.start[beams], record.origin[beams] = -1, position
-    orphans = np.flatnonzero(parentless & ((record.start >= 0) | (record.status == Status.FINAL)))
-    if not len(orphans):
-        return record
-    n = len(record.pdg)
-    record = record.select(np.append(np.arange(n), orphans[0]), offsets_of([n + 1]))
-    assert record.origin is not None and record.colour is not None and record.lifetime_spin is not None
-    record.end[n] = record.start[orphans] = max(record.start.max(), record.end.max()) + 1
-    record.start[n], record.status[n], record.origin[n] = -1, Status.BEAM, position
-    if len(orphans) > 1:
-        record.pdg[n], record.momentum[n] = SYSTEM, record.momentum[orphans].sum(axis=0)
-        record.mass[n], record.colour[n] = invariant_mass(record.momentum[n]), 0
-        record.lifetime_spin[n] = 0, UNKNOWN_SPIN
-    return record
+    return hard_events_of([Unpacked.of(event, order) for event in events], order)

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import contextlib
 import io
+import operator
 import re
 from dataclasses import dataclass, replace
 
@@ -11,7 +12,8 @@ import numpy as np
 from pyhepmc.io import ReaderAscii, ReaderAsciiHepMC2, pyiostream
 
 from hepmc_io.hepmc import version2
-from hepmc_io.hepmc.genevent import columns_of, quietly
+from hepmc_io.hepmc.columns import Unpacked, record_of
+from hepmc_io.hepmc.genevent import quietly
 from hepmc_io.hepmc.weights import Weights, ordered_cross_sections
 from hepmc_io.record.columns import Jagged, offsets_of
 from hepmc_io.record.cross_sections import WeightSums
@@ -19,7 +21,6 @@ from hepmc_io.record.events import (
     CROSS_SECTION,
     PREFIX,
     HardEvents,
-    Record,
     Status,
     attribute_column,
     cross_sections_in,
@@ -31,6 +32,17 @@ from hepmc_io.streams.compression import STREAM_ERRORS
 from hepmc_io.text.attributes import has_card
 from hepmc_io.text.blocks import HEPMC3, Block, Syntax, tail_of
 from hepmc_io.text.parser import Parser
+
+_POSITION = r"(?: @(?: [-+]?(?:\d+\.?\d*|\.\d+)(?:[eE][-+]?\d{1,3})?){4})?"
+_LINES = (
+    rf"E -?\d+ \d+ \d+{_POSITION}",
+    rf"V -[1-9]\d{{0,8}} -?\d{{1,9}} \[[\d, ]*\]{_POSITION}",
+    r"P \d+ -?\d{1,9} -?\d{1,10} .* -?\d{1,9}",
+    r"A -?\d{1,9} \S.*",
+    r"U [GM]EV [MC]M",
+)
+#: A line of HepMC3 that is not one of these, and that its reader would not pass over.
+_GARBLED = re.compile(rf"\n(?=[EVPAU]|[ \t]+[EVP] )(?!(?:{'|'.join(_LINES)}) ?\n)(.*)")
 
 
 def unescaped(text: str) -> str:
@@ -129,7 +141,10 @@ class HepMCParser(Parser):
         block = replace(block, texts=[_tidied(text) for text in block.texts])
         table = self.particle_table(block)
         if self.version3:
-            texts = [_recounted(block, i, mothers) for i, mothers in enumerate(table.by_event(1))]
+            texts = [
+                _checked(block, i, *pair)
+                for i, pair in enumerate(zip(table.by_event(0), table.by_event(1), strict=True))
+            ]
             return self._read(block, texts, weights)
         opened = []
         for i, text in enumerate(block.texts):
@@ -157,14 +172,13 @@ class HepMCParser(Parser):
             for i in range(len(texts)):
                 try:
                     if (event := reader.read()) is not None:
-                        events.append(columns_of(event, self.weights.order))
+                        events.append(Unpacked.of(event, self.weights.order))
                 except (RuntimeError, ValueError, IndexError, OverflowError) as error:
                     block.fail(i, f"HepMC cannot read it: {error}")
                 if event is None:
                     block.fail(i, "its particles and vertices do not agree with its first line, or with each other")
-        records, attributes = zip(*events, strict=True)
         number = np.array([int(text.split(None, 2)[1]) for text in texts], np.int64)
-        return HardEvents(number, weights, Record.concatenate(records), attribute_column(attributes))
+        return HardEvents(number, weights, record_of(events), attribute_column([event.attributes for event in events]))
 
     def particle_table(self, block: Block) -> Table:
         """The numbers of the P lines. HepMC reads a garbled one as zero, and lets lines be missing."""
@@ -183,7 +197,7 @@ class HepMCParser(Parser):
                 announced = re.findall(r"\nV(?: \S+){6} (\d{1,9}) (\d{1,9})", text)
                 if sum(int(orphans) + int(outgoing) for orphans, outgoing in announced) != len(particles):
                     block.fail(i, f"its vertices do not announce the {len(particles)} particles that it has")
-            if "\nU " in text and not re.search(r"\nU [GM]EV [MC]M\s", text):
+            if "\nU" in text and not re.search(r"\nU [GM]EV [MC]M\s", text):
                 block.fail(i, "its units should be GEV or MEV, and MM or CM")
         numbers = block.table(lines, counts, 9 if self.version3 else 11, "a particle's line")
         return Table(offsets_of(counts), numbers)
@@ -205,20 +219,39 @@ def _tidied(text: str) -> str:
     return re.sub(r"\nHepMC.*", "", text) if "\nHepMC" in text else text
 
 
-def _recounted(block: Block, i: int, mothers: list[float]) -> str:
-    """A HepMC3 event whose first line has the number of vertices that follow.
+def _checked(block: Block, i: int, ids: list[float], mothers: list[float]) -> str:
+    """A HepMC3 event that pyhepmc cannot fail on, since it would then print on standard output, where events may go.
 
-    HepMC3 itself counts vertices that it does not write, and then prints its complaint on standard output.
+    Its first line gets the number of vertices that follow: HepMC3 itself counts some that it does not write.
     """
     text = block.texts[i]
-    lines = re.findall(r"\nV (-\d{1,9}) -?\d+ \[([\d, ]*)\](?: @(?: [-+]?[\d.]+(?:[eE][-+]?\d+)?){4})? ?(?=\n)", text)
-    if len(lines) != text.count("\nV") or len({number for number, _ in lines}) != len(lines):
-        block.fail(i, "a vertex's line is garbled or repeated")
-    entering = {int(word) for _, listed in lines for word in listed.replace(",", " ").split()}
-    if max(entering, default=0) > len(mothers):
+    if garbled := _GARBLED.search("\n" + text):
+        block.fail(i, f"this line is garbled: {garbled[1][:200]!r}")
+    if ids != list(range(1, len(ids) + 1)):
+        block.fail(i, "its particles are not numbered 1, 2, 3 and so on")
+    lines = re.findall(r"\nV (\S+) \S+ \[(.*)\]", text)
+    entering = [int(word) for _, listed in lines for word in listed.replace(",", " ").split()]
+    if max(entering, default=0) > len(ids):
         block.fail(i, "a vertex lists a particle that is not in the event")
     named = {0, *(int(number) for number, _ in lines)}
-    if any(mother not in named and not 0 < mother <= k for k, mother in enumerate(mothers)):
-        block.fail(i, "a particle comes from a vertex or a particle that is not in front of it")
-    count = len(lines) + len({mother for mother in mothers if mother > 0} - entering)
+    if len(named) <= len(lines) or len(set(entering)) < len(entering):
+        block.fail(i, "a vertex comes twice, or a particle enters two")
+    if not all(0 < mother <= len(ids) for mother in set(mothers) - named):
+        block.fail(i, "a particle comes from a vertex or a particle that is not in the event")
+    count = len(lines) + len((set(mothers) - named).difference(entering))
+    if any(map(operator.ge, mothers, ids)):
+        text = _with_every_vertex(text, lines, [int(mother) for mother in mothers], count)
+    # The weights have been read, and an attribute without a value says nothing.
+    text = re.sub(r"\n(?:[WT].*|A \S+ \S+ ?(?=\n))", "", text)
     return re.sub(r"(E \S+) \d+", rf"\1 {count}", text, count=1)
+
+
+def _with_every_vertex(text: str, lines: list[tuple[str, str]], mothers: list[int], count: int) -> str:
+    """The event with a line for each vertex that went by its parent's id, which pyhepmc needs if that comes later."""
+    ends = {int(word): int(number) for number, listed in lines for word in listed.replace(",", " ").split()}
+    named = {int(number) for number, _ in lines}
+    free = (number for number in range(-1, -2 * count - 1, -1) if number not in named)
+    added = {mother: next(free) for mother in dict.fromkeys(mothers) if mother > 0 and mother not in ends}
+    ends |= added
+    text = re.sub(r"(\nP \d+) ([1-9]\d*)", lambda match: f"{match[1]} {ends[int(match[2])]}", text)
+    return text + "".join(f"V {number} 0 [{mother}]\n" for mother, number in added.items())

@@ -84,8 +84,9 @@ def with_init(run: Run, beams: Sequence[tuple[int, float]], sums: WeightSums | N
     """
     strategy, largest, factor = UNWEIGHTED, 1.0, 1.0
     if sums and sums.processes:
+        # With weights of both signs, Pythia would multiply the cross section of <init> by their mean sign.
         is_even = sums.greatest - sums.least <= ALIKE * sums.greatest and run.cross_section > 0
-        strategy, mean = -UNWEIGHTED if is_even else -WEIGHTED, sums.mean()[0]
+        strategy, mean = UNWEIGHTED if is_even else -WEIGHTED, sums.mean()[0]
         if not is_even and min(mean, run.cross_section) > 0 and abs(run.cross_section / mean - 1) > ALIKE:
             factor = run.cross_section / mean
         largest = factor * sums.greatest

@@ -48,7 +48,7 @@ def events(batch: EventBatch, record: Record, run: Run, earlier: np.ndarray) -> 
     lines, ids, total = lines_of(record, from_lhe=from_lhe)
     beams, first_process = (line.split() for line in run.lhe_init.strip().splitlines()[:2])
     if not from_lhe:
-        _check(batch, record, lines, float(first_process[2]) if abs(float(beams[8])) == UNWEIGHTED else None)
+        _check(batch, record, lines, float(first_process[2]) if float(beams[8]) == UNWEIGHTED else None)
     rows, weights = lines.row, batch.weights * run.lhe_weight_factor
     colour = np.zeros((len(rows), 2), np.int32) if record.colour is None else record.colour[rows]
     is_plain = record.lifetime_spin is None and record.origin is None
@@ -93,14 +93,14 @@ def events(batch: EventBatch, record: Record, run: Run, earlier: np.ndarray) -> 
 
 
 def _check(batch: EventBatch, record: Record, lines: Lines, weight: float | None) -> None:
-    """`weight` is the size of every event's, if <init> has said that they are all alike."""
+    """`weight` is every event's, if <init> has said that they are all alike."""
     has_system = np.bincount(record.owners[record.pdg == SYSTEM], minlength=len(batch)) > 0
     lacking = (np.bincount(lines.owners[lines.code == INCOMING], minlength=len(batch)) != 2) & ~has_system
     if lacking.any():
         raise FileError(
             f"event {batch.number[lacking][0]} cannot be written as LHE: it does not have two incoming particles"
         )
-    if weight is not None and (uneven := abs(abs(batch.weights[:, 0]) - weight) > ALIKE * weight).any():
+    if weight is not None and (uneven := abs(batch.weights[:, 0] - weight) > ALIKE * weight).any():
         raise FileError(
             f"event {batch.number[uneven][0]} cannot be written as LHE: its weight differs from those of the first "
             "events, from which <init> has declared all of them equal; give the input as a file, not through a pipe"

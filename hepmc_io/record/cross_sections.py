@@ -19,7 +19,7 @@ class WeightSums:
 
     #: For each process's id: the number of trials, Σw and Σw².
     processes: dict[int, np.ndarray] = field(default_factory=dict)
-    #: The range of |w|.
+    #: The least w, and the greatest |w|.
     least: float = math.inf
     greatest: float = 0.0
     #: Whether each process was sampled on its own, so that their mean weights add up.
@@ -30,7 +30,7 @@ class WeightSums:
         process, trials, weights = np.broadcast_arrays(process, trials, weights)
         table = np.column_stack([trials, weights, weights**2])
         sums = {int(key): table[process == key].sum(axis=0) for key in np.unique(process)}
-        return cls(sums, float(abs(weights).min(initial=math.inf)), float(abs(weights).max(initial=0)))
+        return cls(sums, float(weights.min(initial=math.inf)), float(abs(weights).max(initial=0)))
 
     def __add__(self, other: WeightSums) -> WeightSums:
         keys = sorted(self.processes.keys() | other.processes.keys())

@@ -237,18 +237,22 @@ def blocks_of(path: str) -> Iterator[Block]:
 
 
 def tail_of(path: str, wanted: str) -> str:
-    """The end of a file, from the last place where it has `wanted`, if that is within reach. Line ends become \\n."""
+    """The end of a file, from the last place where it has `wanted`, if that is within an event's length."""
     with open(path, "rb") as file:
-        is_plain = file.read(6).strip() in (b"HepMC:", b"HepMC", b"<LesHo", b"<?xml")
-        for size in (1 << 16, 1 << 20, MAX_EVENT) if is_plain else ():
-            file.seek(max(os.path.getsize(path) - size, 0))
-            if (place := (tail := file.read().decode("latin-1")).rfind(wanted)) >= 0 or size == MAX_EVENT:
-                return tail[max(place, 0) :].replace("\r\n", "\n")
-        file.seek(0)
         stream, start = decompressed(file)
-        text, tail = io.TextIOWrapper(stream, encoding_of(start), errors="replace"), ""
+        encoding, size = encoding_of(start), os.path.getsize(path)
+        if encoding == "utf-8-sig" and os.pread(file.fileno(), len(start), 0) == start:
+            for reach in 1 << 16, 1 << 20, MAX_EVENT:
+                data = os.pread(file.fileno(), reach, max(size - reach, 0))
+                tail = data.replace(b"\r\n", b"\n").replace(b"\r", b"\n").decode("latin-1")
+                if wanted in tail:
+                    break
+            return tail[max(tail.rfind(wanted), 0) :]
+        text, tail = io.TextIOWrapper(stream, encoding, errors="replace"), ""
         while more := text.read(_READ):
             tail += more
-            place = tail.rfind(wanted, max(len(tail) - len(more) - len(wanted), 0))
-            tail = tail[place:] if place >= 0 else tail[-MAX_EVENT if tail.startswith(wanted) else -len(more) - 100 :]
+            if (place := tail.rfind(wanted, max(len(tail) - len(more) - len(wanted), 0))) >= 0:
+                tail = tail[place:]
+            elif not tail.startswith(wanted) or len(tail) > MAX_EVENT:
+                tail = tail[-2 * _READ :]
         return tail

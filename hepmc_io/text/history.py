@@ -65,7 +65,11 @@ def history_lines(lists: Lists, lead: str) -> list[Text]:
 def lists_in(events: Sequence[list[tuple[int, str, str]]]) -> Lists:
     """The inverse of `history_lines`, from each event's attributes."""
     ours = [{name: value for owner, name, value in attributes if not owner} for attributes in events]
-    words = {name: [unpack(PREFIX + name, event).split() for event in ours] for name in (*NAMES, *_LHE_NAMES)}
+    present = set().union(*ours)
+    words: dict[str, list[list[str]]] = {
+        name: [unpack(PREFIX + name, event).split() for event in ours] if PREFIX + name in present else [[]] * len(ours)
+        for name in (*NAMES, *_LHE_NAMES)
+    }
     if [len(event) for event in words["z"]] != [int(event[PREFIX + "emissions"]) for event in ours]:
         raise ValueError("a history has another length than it says")
     return lists_of(words)

@@ -139,8 +139,8 @@ NO_SHOWER = f"{SHOWER} Couplings:g1=0 Couplings:g2=0 Couplings:g12=0"
 DARK_DECAYS = """
 Shower:model = dark
 Couplings:matrix = 1 0.5 0; 0.5 1 0.5; 0 0.5 1
-Couplings:alpha = 0.1
-Process:eCM = 100
+Couplings:alpha = 0.3
+Process:eCM = 300
 Mass:f1 = 0.4
 Mass:f2 = 1.5
 Mass:f3 = 0.5

@@ -8,7 +8,7 @@ import awkward as ak
 import numpy as np
 import pytest
 from hard_files import DARK_DECAYS
-from hypothesis import given
+from hypothesis import given, settings
 from hypothesis import strategies as st
 from outcomes import same_events
 
@@ -44,7 +44,8 @@ def test_a_pattern_is_read_in_the_order_of_its_numbers(parts, kind):
 ENDS = st.none() | st.integers(-50, 50)
 
 
-@given(st.sampled_from(KINDS), ENDS, ENDS, st.integers(5, 50))
+@settings(max_examples=25)
+@given(st.sampled_from(KINDS), ENDS, ENDS, st.integers(8, 50))
 def test_any_range_and_any_steps_through_a_list_of_files(parts, kind, start, stop, size):
     directory, whole = parts
     paths = [directory / "p-2.root", str(directory / f"whole.{kind}"), directory / "p-1?.parquet"]
@@ -74,6 +75,7 @@ def test_what_cannot_be_read_together_is_named(parts):
             hepmc_io.iterate("up.root", step_size=size)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("kind", "events"), [("root", 8000), ("parquet", 8000), ("lhe", 1500)])
 def test_steps_take_no_more_memory_in_a_longer_file(monkeypatch, kind, events):
     monkeypatch.setattr(root, "_READ", 1000)

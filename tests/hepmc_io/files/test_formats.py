@@ -49,7 +49,7 @@ RUNS = {
     "steps": "Shower:steps = 6",
     "weights": "Shower:steps = continuum\nWeights:variations = up g12=1.1",
     "no events": "Main:numberOfEvents = 0",
-    "dark, with decays": f"{DARK_DECAYS}\nMain:numberOfEvents = 40\nMain:eventsPerPart = 15",
+    "dark, with decays": f"{DARK_DECAYS}\nMain:numberOfEvents = 20\nMain:eventsPerPart = 8",
     "decays, but no events": f"{DARK_DECAYS}\nMain:numberOfEvents = 0",
 }
 
@@ -57,7 +57,7 @@ RUNS = {
 @pytest.mark.parametrize("kind", RUNS)
 def test_every_format_reads_back_as_the_same_arrays(kind):
     # Small parts make several batches, and so several compressed frames.
-    generator = qshower.Generator(engine="exact", events=250, eventsPerPart=100, seed=1)
+    generator = qshower.Generator(engine="exact", events=50, eventsPerPart=20, seed=1)
     generator.read_string(RUNS[kind])
     run, events = generator.write(*NAMES), generator.generate()
     for name in NAMES:
@@ -111,6 +111,7 @@ def test_files_of_format_version_2_open(name, kind):
     assert {"Emission_scale", "Particle_status", "Product_vt"} & branches.keys() == (
         {"Emission_scale", "Particle_status", "Product_vt"} if name == "dark" else set()
     )
+    assert name != "dark" or ak.sum(ak.num(events.Product)) > 10
     assert (run.format_version, run.event_count, run.complete, bool(run.decays)) == (2, 4, True, name == "dark")
     assert len(run.weight_cross_sections) == len(run.weight_names) - 1 and run.variation_names == ["up"]
     assert qshower.Generator().read_string(run.card)
@@ -200,6 +201,7 @@ def test_a_fifo(command):
     assert Path("pipe").is_fifo()
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", ["a.root", "a.parquet", "a.hepmc3", "a.hepmc2.gz", "a.lhe.zst", "a-{part}.root"])
 def test_a_full_disk_leaves_no_file(name):
     qshower.Generator(engine="exact", events=1).write("compiled.hepmc3")

@@ -13,7 +13,7 @@ import pyhepmc
 import pylhe
 import pytest
 from commands import argv
-from hard_files import HEADER, IDS, lhe_text, write_lhe
+from hard_files import HEADER, IDS, SHOWER, hepmc2_event, hepmc3_event, lhe_text, small_hepmc2, small_hepmc3, write_lhe
 from hypothesis import given
 from hypothesis import strategies as st
 from outcomes import same_events
@@ -102,8 +102,10 @@ def test_what_came_in_is_kept(command, engine):
                 assert np.allclose(*sums, rtol=0, atol=1e-6)
 
 
-@pytest.mark.parametrize("engine", ["aer", "exact"])
-@pytest.mark.parametrize("name", ["madgraph", "powheg-box-v2-W", "powheg-box-v2-Z", "pythia"])
+@pytest.mark.parametrize("engine", [pytest.param("aer", marks=pytest.mark.slow), "exact"])
+@pytest.mark.parametrize(
+    "name", [pytest.param("madgraph", marks=pytest.mark.slow), "powheg-box-v2-W", "powheg-box-v2-Z", "pythia"]
+)
 def test_real_files(command, shared, engine, name):
     (path,) = (shared / "lhe").glob(name + "*")
     command(f"{RUN} Shower:steps=4 --engine {engine} -i {path} -o a.lhe")
@@ -121,8 +123,8 @@ def test_nothing_matched_lists_the_codes(command):
 
 
 def test_a_circuit_is_built_once_for_each_initial_state(monkeypatch):
-    built, build = [], aer.build
-    monkeypatch.setattr(aer, "build", lambda *arguments: built.append(arguments[2]) or build(*arguments))
+    built, build = [], aer.build_nested
+    monkeypatch.setattr(aer, "build_nested", lambda model, initial: built.append(initial) or build(model, initial))
     events = qshower.generate(input=write_lhe(events=200), steps=2, eventsPerPart=50, seed=1, **CODES)
     assert sorted(built) == [(1, -2), (1, -1), (2, -2)]
     assert events.event.tolist() == list(range(1, 201))
@@ -197,6 +199,7 @@ def test_a_broken_file_names_the_event(command, kind):
     assert re.search(cause, command.refusal(f"{RUN} -i broken.lhe -o a.root a.hepmc3"))
 
 
+@pytest.mark.slow
 def test_an_endless_event_and_a_cut_archive_are_refused(command):
     Path("endless.lhe").write_bytes(gzip.compress((HEADER + "<event>\n" + "# more\n" * 6_000_000).encode(), 1))
     assert "event 1 is longer than the limit" in command.refusal(f"{RUN} -i endless.lhe -o a.root")
@@ -205,6 +208,7 @@ def test_an_endless_event_and_a_cut_archive_are_refused(command):
     assert "is the input" in command.refusal(f"{RUN} -i endless.lhe -o endless.lhe")
 
 
+@pytest.mark.filterwarnings("ignore::qshower.QShowerWarning")
 @given(st.integers(0, len(CLEAN) - 1), st.sampled_from(["", "\n", "-", "<", "9", " ", "e"]), st.integers(1, 30))
 def test_any_damage_is_showered_or_refused_cleanly(position, replacement, length):
     Path("damaged.lhe").write_text(CLEAN[:position] + replacement + CLEAN[position + length :])
@@ -216,6 +220,30 @@ def test_any_damage_is_showered_or_refused_cleanly(position, replacement, length
         assert "\n" not in str(error)
     else:
         assert run.event_count == 12 and ak.all(np.isfinite(hepmc_io.read("a.lhe").Particle.px))
+
+
+HEPMC = {
+    "hepmc3": lambda: small_hepmc3(
+        [hepmc3_event(attributes=ATTRIBUTES, weights="1 2", position=" @ 1 2 3 4")] * 2, "0a"
+    ),
+    "hepmc2": lambda: small_hepmc2([hepmc2_event(lines=LINES, signal=-1, states="1 5")] * 2),
+}
+ATTRIBUTES = (
+    "A 0 GenCrossSection 7 0.7 -1 -1 5 0.5\nA 0 signal_process_vertex -1\nA 3 flow1 501\nA 0 GenHeavyIon v1 1 2\n"
+)
+LINES = "C 5 0.1\nH 7 6 5 8 0 0 0 0 0 9.5 0 0 0\nF 11 -11 0.9 0.8 100 0.5 0.6 0 0\n"
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("kind", HEPMC)
+@given(st.integers(60, 520), st.sampled_from(["", "\n", "-", "9", " ", "e", "nan", "0"]), st.integers(0, 6))
+def test_any_damage_to_hepmc_is_showered_or_refused_cleanly(command, kind, position, replacement, length):
+    text = (path := Path(HEPMC[kind]())).read_text()
+    path.write_text(text[:position] + replacement + text[position + length :])
+    done = command.attempt(f"{SHOWER} -q -i {path} -o a.hepmc3 a.hepmc2 a.lhe a.root")
+    assert done.status in (0, 2) and done.out == "" and "Traceback" not in done.err
+    for name in ("a.hepmc3", "a.hepmc2", "a.lhe") if done.status == 0 else ():
+        assert same_events(hepmc_io.read(name), hepmc_io.read("a.root"))
 
 
 def test_a_pipe(command):
@@ -276,7 +304,10 @@ def test_hepmc_input(command, format, unit):
         for i, event in enumerate(file):
             assert (event.event_number, event.cross_section.xsec()) == (i + 1, 40 + i)
             assert event.attributes["alphaQCD"].astype(float) == 0.125
-            assert any(list(vertex.position) == pytest.approx([1, 2, 3, 4]) for vertex in event.vertices)
+            # A Z stays where it was. A W recoils, and its vertex is boosted with it.
+            (boson,) = (p for p in event.particles if p.pid in (23, 24) and p.status == 2)
+            assert boson.pid == 24 or list(boson.end_vertex.position) == pytest.approx([1, 2, 3, 4])
+            assert boson.end_vertex.position.m2() == pytest.approx(4**2 - 1 - 2**2 - 3**2)
             assert any("flow2" in p.attributes and p.attributes["flow2"].astype(int) == 600 for p in event.particles)
 
 
@@ -321,7 +352,7 @@ def test_a_decay_that_does_not_balance_takes_no_recoil(leaking):
     for *integers, p in rows:
         p = np.array(p) * (1.5 if integers[1:3] == [1, leaking] else 1)
         lines.append(" ".join(map(str, [*integers, 0, 0, *p, mass(p), 0, 9])))
-    event = "\n".join(["<event>", "9 7 1 91 0.1 0.1", *lines, "</event>", ""])
+    event = "\n".join(["<event>", "9 7 125 91 0.1 0.1", *lines, "</event>", ""])
     Path("hard.lhe").write_text(HEADER + 50 * event + "</LesHouchesEvents>\n")
     given = p4(p for p in next(iter(pylhe.LHEFile.fromfile("hard.lhe").events)).particles if p.status == 1)
 

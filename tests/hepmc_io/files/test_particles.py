@@ -231,6 +231,15 @@ def test_a_loop_is_read_and_written(command):
     assert all(same_events(hepmc_io.read(f"a.{kind}"), hepmc_io.read("a.root")) for kind in ("hepmc3", "hepmc2", "lhe"))
 
 
+def test_a_particle_may_stand_before_its_mother(command):
+    pair = "P 1 0 11 0 0 50 50 0 4\nP 2 0 -11 0 0 -50 50 0 4\nP 3 5 13 30 0 40 50 0 1\nP 4 5 -13 -30 0 -40 50 0 1\n"
+    event = hepmc3_event(pair + "V -2 0 [1,2]\nP 5 -2 23 0 0 0 100 100 2\n", "A -1 tag Z\n", vertices=2)
+    command(f"{SHOWER} -i {small_hepmc3([event])} -o a.hepmc3")
+    (event,) = hepmc_events("a.hepmc3")
+    (z,) = (p for p in event.particles if p.pid == 23)
+    assert [p.pid for p in z.children] == [13, -13] and "tag" in z.end_vertex.attributes
+
+
 def test_what_cannot_take_recoil_passes_through_and_is_counted(command):
     alone = LOOP.replace("P 8 -1 -13", "P 8 -2 -13")
     done = command(f"{SHOWER} -i {small_hepmc3([hepmc3_event(alone), hepmc3_event()])} -o a.hepmc3")

@@ -44,17 +44,22 @@ def records(path):
 
 
 @pytest.mark.parametrize(
-    "line", [f"{OWN} 'Weights:variations=up g12=1.1' -n 12", "run dark.cmnd -n 8", f"{SHOWER} -i hard.lhe"]
+    "line",
+    [
+        pytest.param(f"{OWN} 'Weights:variations=up g12=1.1' -n 12", marks=pytest.mark.slow),
+        "run dark.cmnd -n 8",
+        f"{SHOWER} -i hard.lhe",
+    ],
 )
 def test_every_format_becomes_every_other(command, line):
     Path("dark.cmnd").write_text(DARK_DECAYS)
     write_lhe(events=8)
     command(f"{line} --seed 1 -o {every('a')}")
+    events, runs = hepmc_io.read("a.root"), records("a.root")
     for kind in KINDS:
         command(f"convert a.{kind} --force -o {every('b')}")
         for path in every("b").split():
-            assert same_events(hepmc_io.read(path), hepmc_io.read("a.root")), (kind, path)
-            assert records(path) == records("a.root"), (kind, path)
+            assert same_events(hepmc_io.read(path), events) and records(path) == runs, (kind, path)
         assert len(hepmc_events("b.hepmc3")) == len(hepmc_events("b.hepmc2")) == len(lhe_events("b.lhe"))
         for same in {"hepmc3": KINDS[:3], "lhe": ["lhe"]}.get(kind, []):
             assert event_lines(f"b.{same}") == event_lines(f"a.{same}"), (kind, same)
