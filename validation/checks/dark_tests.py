@@ -40,6 +40,8 @@ def tests(sample: DarkSample, variations: list[str], untested: Callable[[str], o
             "HepMC output records the true ones"
         )
         return
+    if sample.unconfirmed:
+        untested(f"the momenta of {sample.unconfirmed} events, which do not fit the systems that this format suggests")
     yield from _distributions(sample, sample.counts, sample.law, "the evolution equations")
     means = list(_means(sample, sample.law, "the exact mean, {:.4g}"))
     yield from means

@@ -100,7 +100,7 @@ def _decays(page: Page, entry: dict[str, Any]) -> None:
         ]
         for name, s in entry["species"].items()
     ]
-    page.table(["Species", "Shower's particles decayed", "cτ in mm", "Flights timed", "Their mean proper time"], rows)
+    page.table(["Species", "Final particles decayed", "cτ in mm", "Flights timed", "Their mean proper time"], rows)
 
 
 def _tabulate(page: Page, entry: dict[str, Any]) -> None:
@@ -135,7 +135,7 @@ def _tabulate(page: Page, entry: dict[str, Any]) -> None:
         )
         rows = [[name, f"{n:,.0f}", f"{n / entry['events']:.0%}"] for name, n in entry["variations"].items()]
         page.table(["Variation", "Effective sample size", "Of the events"], rows)
-    if others := [test for test in entry["other_law"] if test["dof"]]:
+    if others := entry["other_law"]:
         page.add("h3", f"Beside {others[0]['against']}")
         page.add("p", "A small p means that the observable shows interference. This is no part of the verdict.")
         page.table(["Observable", "χ² / dof", "p"], ([t["title"], _fit(t), _p(t["p_value"])] for t in others))

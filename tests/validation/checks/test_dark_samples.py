@@ -145,7 +145,7 @@ def test_the_report_says_what_was_not_tested(command):
     printed = command("a.root -o report", cli.main).err
     assert "mean number of phi" in printed and "Passed, but not everything" in printed
     assert re.search("NOT TESTED .*rest frame", printed) and "Not tested" in Path("report/report.html").read_text()
-    assert Path("report/sample1_first_scale.png").exists()
+    assert len(list(Path("report").glob("sample?_first_scale.png"))) == 2
 
 
 @pytest.mark.parametrize("suffix", ["parquet", "hepmc3"])
@@ -167,3 +167,10 @@ def test_right_samples_fail_no_more_often_than_it_says():
         least.append(min(test["adjusted_p_value"] for test in judge(collection).tests))
     for alpha in 0.001, 0.01, 0.05, 0.2:
         assert stats.binomtest(sum(p < alpha for p in least), len(least), alpha, "greater").pvalue > 0.01
+
+
+def test_one_input_event_that_fits_no_system_is_not_passed_in_silence():
+    run, batch = made(input=written(*made(events=400, steps=1, g1=0, g2=0, g12=0, full=True), "hard.lhe"), model="dark")
+    scaled("theta", 1.001)(batch)
+    verdict = validate(written(run, batch, "a.parquet"))
+    assert verdict.tests and "the momenta of 1 events" in verdict.untested[0]

@@ -109,3 +109,21 @@ def test_the_report_has_the_decays(command):
     written(*made(model="dark", events=5000, **CASCADE), "a.root")
     assert "decays in a.root" in command("a.root -o report", cli.main).err
     assert all(Path(f"report/{name}.pdf").exists() for name in ("phi_fractions", "f2_proper_time", "first_scale"))
+
+
+def test_a_shower_away_from_the_origin_is_timed_only_where_its_start_is_known():
+    run, batch = sample(100, g1=0, g2=0, g12=0)
+    origin = np.tile([1.0, 2, 30, 4, 0], (len(batch.record.pdg), 1))
+    hard = written(run, replace(batch, record=replace(batch.record, origin=origin)), "hard.hepmc3")
+    run, batch = sample(100, input=hard, **PHI)
+    verdict = validate(written(run, batch))
+    assert verdict.passed and "do not lead back to the origin" in verdict.untested[0]
+    assert [test["observable"] for test in verdict.decays[0]["tests"]] == ["phi_fractions"]
+    verdict = validate(written(run, batch, "a.hepmc3"))
+    assert verdict.passed and not verdict.untested and len(verdict.decays[0]["tests"]) == 3
+
+
+def test_cascades_that_were_converted_from_an_ntuple_pass(command, cascades):
+    command(f"convert {written(*cascades, 'a.root')} -o b.hepmc3 b.lhe")
+    verdict = validate("b.*")
+    assert verdict.passed and [len(entry["tests"]) for entry in verdict.decays] == [6, 6]

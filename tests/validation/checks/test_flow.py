@@ -113,3 +113,14 @@ def test_real_generators_events_pass(shared, name, codes):
     settings = {"id_f1": codes[0], "id_f2": codes[1], "mass_f2": 0, "splitting_scalar": 0, "steps": 2}
     run, batch = made(input=shared / "lhe" / name, events=90, full=True, **settings)
     assert validate([written(run, batch, f"a.{suffix}") for suffix in ("lhe", "hepmc3")]).failures == []
+
+
+@pytest.mark.parametrize("suffix", ["lhe", "hepmc3"])
+@pytest.mark.parametrize("tags", [(777, 0), (0, 0)])
+def test_an_input_s_quark_must_keep_its_line(suffix, tags):
+    def spoil(batch):
+        batch.record.colour[quark(batch, 0)] = tags
+
+    hard = written(*made(events=60, steps=1, g1=0, g2=0, g12=0, full=True, **QUARKS), "hard.lhe")
+    assert found(suffix, input=hard, **QUARKS) == set()
+    assert found(suffix, spoil, input=hard, **QUARKS) == {LINES}
