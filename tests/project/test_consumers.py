@@ -77,7 +77,7 @@ def in_own_process(script, *arguments):
     return json.loads(done.stdout.splitlines()[-1]), done.stdout + done.stderr
 
 
-HEPMC3 = """
+HEPMC3_LOOP = """
 import json, sys
 from pyHepMC3 import HepMC3 as h
 reader = (h.ReaderAsciiHepMC2 if sys.argv[1].endswith("2") else h.ReaderAscii)(sys.argv[1])
@@ -86,11 +86,16 @@ while True:
     reader.read_event(event := h.GenEvent())
     if reader.failed():
         break
+"""
+HEPMC3 = (
+    HEPMC3_LOOP
+    + """
     final = sorted(p.pid() for p in event.particles() if p.status() == 1)
     sigma = event.cross_section().xsec()
     found.append([event.event_number(), event.weight("Default"), sigma, len(event.beams()), final])
 print(json.dumps(found))
 """
+)
 
 PYTHIA = """
 import json, sys, pythia8mc
@@ -258,15 +263,9 @@ print([p.tau() for _ in range(100) if pythia.next() for p in pythia.event if dec
     assert np.mean(lifetimes) == pytest.approx(1, abs=4 / np.sqrt(len(lifetimes)))
 
 
-TREES = """
-import json, sys
-from pyHepMC3 import HepMC3 as h
-reader = (h.ReaderAsciiHepMC2 if sys.argv[1].endswith("2") else h.ReaderAscii)(sys.argv[1])
-found = []
-while True:
-    reader.read_event(event := h.GenEvent())
-    if reader.failed():
-        break
+TREES = (
+    HEPMC3_LOOP
+    + """
     found.append(products := [])
     for particle in event.particles():
         mother = particle
@@ -278,6 +277,7 @@ while True:
             products.append([particle.pid(), *momenta, at.x(), at.y(), at.z(), at.t()])
 print(json.dumps(found))
 """
+)
 
 
 @pytest.mark.consumers

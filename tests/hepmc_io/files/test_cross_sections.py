@@ -76,6 +76,12 @@ def test_it_is_found_at_the_end_of_a_long_compressed_file_for_every_part(command
     assert_everywhere(250, "p0.hepmc3 p1.hepmc3 p0.lhe p1.lhe")
 
 
+@pytest.mark.slow
+def test_workers_know_it_too(command):
+    command(f"{SHOWER} Main:eventsPerPart=1 -j 2 -i {converging(weights=(4, -1, 3))} -o {OUTPUTS}")
+    assert_everywhere(250)
+
+
 def test_unequal_weights_are_rescaled_for_lhe_alone(command):
     (warning,) = warnings_in(command(f"{SHOWER} -i {converging(weights=(4, -1, 3))} -o {OUTPUTS}"))
     assert "multiplied by 125" in warning

@@ -304,10 +304,11 @@ def test_hepmc_input(command, format, unit):
         for i, event in enumerate(file):
             assert (event.event_number, event.cross_section.xsec()) == (i + 1, 40 + i)
             assert event.attributes["alphaQCD"].astype(float) == 0.125
-            # A Z stays where it was. A W recoils, and its vertex is boosted with it.
+            # A Z stays where it was. A W recoils, and decays at the same proper time.
             (boson,) = (p for p in event.particles if p.pid in (23, 24) and p.status == 2)
             assert boson.pid == 24 or list(boson.end_vertex.position) == pytest.approx([1, 2, 3, 4])
-            assert boson.end_vertex.position.m2() == pytest.approx(4**2 - 1 - 2**2 - 3**2)
+            before = next(p for p in event.particles if p.pid == boson.pid)
+            assert boson.end_vertex.position.t == pytest.approx(4 * boson.momentum.e / before.momentum.e)
             assert any("flow2" in p.attributes and p.attributes["flow2"].astype(int) == 600 for p in event.particles)
 
 
