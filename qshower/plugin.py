@@ -11,7 +11,8 @@ from dataclasses import replace
 import numpy as np
 import pyhepmc
 
-from hepmc_io.hepmc.genevent import GenEventMaker, cautions_of, given_run, hard_events, weight_order
+from hepmc_io.hepmc.columns import Unpacked, hard_events_of
+from hepmc_io.hepmc.genevent import GenEventMaker, cautions_of, given_run, weight_order
 from hepmc_io.record.events import HardEvents
 from hepmc_io.record.stated import stated_in
 from hepmc_io.run import Run
@@ -51,8 +52,8 @@ class Plugin:
 
     def stream(self, events: Iterable[pyhepmc.GenEvent]) -> Iterator[pyhepmc.GenEvent]:
         # Each event is read as it comes, because a generator may fill the same object again and again.
-        columns = map(self._columns, events)
-        while batch := list(itertools.islice(columns, _BATCH)):
+        unpacked = map(self._unpacked, events)
+        while batch := list(itertools.islice(unpacked, _BATCH)):
             yield from self._shower(batch)
 
     def shower(
@@ -64,7 +65,8 @@ class Plugin:
             progress(1)
         return showered
 
-    def _columns(self, event: pyhepmc.GenEvent) -> HardEvents:
+    def _unpacked(self, event: pyhepmc.GenEvent) -> tuple[list[int], Unpacked]:
+        """The order of the event's weights, and a copy of its contents."""
         if not isinstance(event, pyhepmc.GenEvent):
             raise UsageError(f"Generator.shower takes pyhepmc.GenEvent objects, not {type(event).__name__}")
         names, order = weight_order(event)
@@ -74,7 +76,7 @@ class Plugin:
             self._given = given_run(event)
         if names != self._given.weight_names:
             raise UsageError(f"event {event.event_number} does not have the same weights as the first event")
-        return hard_events([event], order)
+        return order, Unpacked.of(event, order)
 
     def _pipeline_for(self, hard: HardEvents) -> Pipeline:
         if self._pipeline is None:
@@ -92,9 +94,11 @@ class Plugin:
                         )
         return self._pipeline
 
-    def _shower(self, events: list[HardEvents]) -> Iterator[pyhepmc.GenEvent]:
+    def _shower(self, events: list[tuple[list[int], Unpacked]]) -> Iterator[pyhepmc.GenEvent]:
         began = time.perf_counter()
-        hard = HardEvents.concatenate(events).without_our_attributes()
+        alike = itertools.groupby(events, lambda event: event[0])
+        parts = [hard_events_of([event for _, event in group], order) for order, group in alike]
+        hard = HardEvents.concatenate(parts).without_our_attributes()
         pipeline, earlier = self._pipeline_for(hard), self.handed_out.made.sums
         hard = pipeline.prepare(hard)
         # One event at a time would pay for a whole run of the circuit each time.

@@ -289,3 +289,13 @@ def test_the_plugin_warns_of_events_that_are_showered_already():
     generator = qshower.Generator(engine="exact", steps=2)
     with pytest.warns(qshower.QShowerWarning, match="showered"):
         qshower.Generator(engine="exact", steps=2).shower(generator.shower(hard_event(1)))
+
+
+def test_the_plugin_reads_an_event_before_its_generator_refills_it():
+    def refilled(event):
+        for number in range(1, 4):
+            event.event_number, event.weights = number, [number / 2]
+            yield event
+
+    showered = qshower.Generator(engine="exact", steps=2).shower(refilled(hard_event(0)))
+    assert [(event.event_number, event.weights[0]) for event in showered] == [(1, 0.5), (2, 1), (3, 1.5)]
