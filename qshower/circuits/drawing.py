@@ -40,8 +40,9 @@ def diagram(model: Model, algorithm: str, initial: Initial, extension: str) -> b
 
 
 def device_diagram(circuit: QuantumCircuit, extension: str) -> bytes:
-    beginning = circuit.copy()
-    del beginning.data[MOST_INSTRUCTIONS:]
+    beginning = circuit.copy_empty_like()
+    for instruction in circuit.data[:MOST_INSTRUCTIONS]:
+        beginning.append(instruction)
     return _drawn(_boxed(beginning), extension, idle_wires=False)
 
 

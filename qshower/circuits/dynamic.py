@@ -8,6 +8,7 @@ the same questions in the way that suits Aer, and `rounds` groups them for a dev
 from __future__ import annotations
 
 import math
+from itertools import accumulate
 
 import numpy as np
 from qiskit.circuit import CircuitInstruction, QuantumCircuit, QuantumRegister, Qubit
@@ -15,7 +16,7 @@ from qiskit.circuit.library import CXGate, ZGate
 
 from qshower.circuits.counter import Counter
 from qshower.circuits.gates import MultiplexedRy, angle_for, ry, share
-from qshower.circuits.lines import Lines
+from qshower.circuits.lines import Case, Lines
 from qshower.circuits.logic import Condition, FeedForward, all_of, any_of, negate
 from qshower.circuits.record import Answers, DynamicCircuit
 from qshower.circuits.tallies import Tallies
@@ -46,19 +47,33 @@ def record_width(lines: Lines) -> int:
 
 
 def _cheapest_threshold(lines: Lines) -> int:
-    """The counter's threshold for the fewest two-qubit gates, if every step has all its lines and asks them all."""
-
-    def gates(threshold: int) -> int:
-        counter = Counter(QuantumRegister(len(lines.members)), lines.members, threshold)
-        # What it costs to pose a question about k lines, and to take the k-th off the register and put it back.
-        question = [2 ** (n.bit_length() if k >= threshold else k) for k, n in enumerate(counter.fermions)]
-        stack = [2 * sum(2 ** (len(gate.qubits) - 1) for gate in counter.push(k)) for k in range(len(question))]
-        walks = 1 if lines.model.fixed_basis else 2
-        most = (lines.count(max(lines.pairs(m))) for m in range(lines.model.steps))
-        return sum(2 * question[k] + 2 * sum(question[1:k]) + walks * sum(stack[: k + 1]) for k in most)
-
     never = len(lines.members) + 1
-    return min([never, *range(1, min(never, 12))], key=gates)
+    return min([never, *range(1, min(never, 12))], key=lambda threshold: _costliest_path(lines, threshold))
+
+
+def _costliest_path(lines: Lines, threshold: int) -> int:
+    """The most two-qubit gates that a shot can take with this threshold for the counter, without building it."""
+    counter = Counter(QuantumRegister(len(lines.members)), lines.members, threshold)
+    # For k lines: the angles in a question about them, and the gates that put them all into the register.
+    angles = [2 ** (n.bit_length() if k >= threshold else k) for k, n in enumerate(counter.fermions)]
+    pushes = ([2 ** (len(gate.qubits) - 1) for gate in counter.push(k)] for k in range(len(angles)))
+    counting = list(accumulate(map(sum, pushes)))
+    spent = {lines.cases[0][0]: counting[lines.count(0)]}
+    for m in range(lines.model.steps):
+        reached: dict[Case, int] = {}
+        for case, gates in spent.items():
+            k = lines.count(case.pairs)
+            gates += angles[k] - 1 + (2 * counting[k] if m and not lines.model.fixed_basis else 0)
+            branched = gates + (angles[k] - 1) * lines.can_split(m, case)
+            outcomes = {case: gates}
+            if lines.can_emit(m, case):
+                search = sum(2 * n - 1 for n in angles[1:k]) + 2 * (counting[k] - counting[1])
+                outcomes[Case(case.scalars + 1, case.pairs)] = branched + search
+            if lines.can_split(m, case):
+                outcomes[Case(case.scalars - 1, case.pairs + 1)] = branched + counting[k + lines.per_pair] - counting[k]
+            reached |= {after: max(total, reached.get(after, 0)) for after, total in outcomes.items()}
+        spent = reached
+    return max(gates + counting[lines.count(case.pairs)] for case, gates in spent.items())
 
 
 class _Builder:

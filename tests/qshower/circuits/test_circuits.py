@@ -43,11 +43,13 @@ def test_each_form_follows_the_joint_law(case, form):
     assert p_value_of(program, Simulation(for_aer(program.circuit), "statevector"), **case) > P_MIN
 
 
-@pytest.mark.parametrize("case", [{"steps": 6, "initial": "f1"}, {"steps": 5}, {"steps": 14, "initial": "f1"}], ids=str)
+@pytest.mark.parametrize(
+    "case", [{"steps": 6, "initial": "f1"}, {"steps": 10}, {"steps": 14, "initial": "f1"}], ids=str
+)
 def test_the_counter_is_used_only_where_it_saves_gates(case):
     chosen, *others = (
         count_resources(build_dynamic(*model_of(**case), counter_from=lines).circuit).two_qubit_gates_max
-        for lines in (None, 4, 99)
+        for lines in (None, 4, 6, 99)
     )
     assert chosen <= min(others)
 

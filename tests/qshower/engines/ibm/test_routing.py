@@ -161,6 +161,7 @@ def test_the_command_counts_draws_and_exports(command):
     assert circuit.metadata["record"][0] == "step 0: 1 if a fermion emitted"
     assert "cannot load" in done.err and "// record[0]: step 0" in Path("c.qasm").read_text()
     assert f"ask on q{counts['physical_qubits'][0]}" in Path("c.txt").read_text()
+    assert "first 120 of" in command(f"{line} Shower:steps=7 --draw long.txt").err
     assert "cannot load" not in command(f"{line} Shower:steps=1 --qasm one.qasm").err
     assert qasm3.load("one.qasm").count_ops()["measure"] == 2
 
