@@ -19,7 +19,7 @@ if TYPE_CHECKING:
     from hepmc_io.run import Run
 
     #: Compressed text and the plain text of the last event; or, for an ntuple, the batch itself.
-    Encoded = tuple[list[bytes], bytes] | EventBatch
+    Encoded = tuple[list[bytes | np.ndarray], bytes] | EventBatch
 
 #: Particles in one piece of text, which then stays in the processor's cache.
 _ROWS_AT_ONCE = 40_000
@@ -65,7 +65,8 @@ class Format:
             part = batch.cut(start, stop)
             text = self.module.events(part, part.record, run, earlier)
             earlier = earlier + part.weights.sum(axis=0)
-            pieces.append(compress(text.span(0, len(text) - (stop == len(batch))), self.compression))
+            piece = text.view(0, len(text) - (stop == len(batch)))
+            pieces.append(compress(piece.tobytes(), self.compression) if self.compression else piece)
         return pieces, text.span(len(text) - 1, len(text))
 
 

@@ -29,7 +29,7 @@ class _TextWriter:
         self.file, self.format = file, format
         self.held: bytes = format.module.header(run, merged)
 
-    def write(self, encoded: tuple[list[bytes], bytes]) -> None:
+    def write(self, encoded: tuple[list[Any], bytes]) -> None:
         self.file.write(compress(self.held, self.format.compression))
         pieces, self.held = encoded
         self.file.writelines(pieces)

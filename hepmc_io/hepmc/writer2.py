@@ -23,7 +23,7 @@ from hepmc_io.run import KNOWN_AT_START, Run, distinct_names
 from hepmc_io.text.attributes import comment_lines, pack_merged, pack_run, summary
 from hepmc_io.text.blocks import HEPMC2, HEPMC2_COMMENT
 from hepmc_io.text.history import history_of
-from hepmc_io.text.lines import Text, joined, listed, numbers, texts
+from hepmc_io.text.lines import Text, framed, joined, listed, numbers, texts
 
 #: A particle's barcode is this plus its number in the record.
 _BARCODES = 10_000
@@ -143,10 +143,9 @@ def _particles(record: Record, graph: Graph, ids: np.ndarray, rows: np.ndarray, 
         counts = np.bincount(line, minlength=len(rows))
         colours = [numbers(counts), listed(np.column_stack([index + 1, flows[line, index]]), 2 * offsets_of(counts))]
     return joined(
-        "P",
-        numbers(_BARCODES + ids[rows], record.pdg[rows]),
+        framed("P", _BARCODES + ids[rows], record.pdg[rows]),
         numbers(record.momentum.take(rows, axis=0), record.mass[rows]),
-        numbers(record.status[rows]),
+        framed("", record.status[rows]),
         numbers(angles[rows]) if angles.any() else " 0 0",
         numbers(graph.ids[graph.end[rows]]),
         *colours,

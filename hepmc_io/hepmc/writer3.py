@@ -119,10 +119,9 @@ def _particles(record: Record, graph: Graph, ids: np.ndarray) -> Text:
     )
     return joined(
         vertices.placed(first[lined], len(ids)),
-        framed("P", ids),
-        numbers(mother, record.pdg),
+        framed("P", ids, mother, record.pdg),
         numbers(record.momentum, record.mass),
-        framed("", record.status, "\n"),
+        framed("", record.status, after="\n"),
     )
 
 

@@ -50,7 +50,7 @@ def vertices_of(products: Products) -> Lists:
 
 def history_lines(lists: Lists, lead: str) -> list[Text]:
     """Columns of lines, with a cell for each event. A line is `lead`, a name and a value."""
-    columns = [framed(f"{lead}{PREFIX}emissions", np.diff(lists["z"][0]), "\n")]
+    columns = [framed(f"{lead}{PREFIX}emissions", np.diff(lists["z"][0]), after="\n")]
     for name, (offsets, values) in lists.items():
         filled = np.flatnonzero(np.diff(offsets))
         cells = listed(values, np.append(offsets[filled], offsets[-1]))

@@ -35,7 +35,11 @@ class Text:
 
     def span(self, start: int, stop: int) -> bytes:
         """These cells, end to end."""
-        return self.data[self.offsets[start] : self.offsets[stop]].tobytes()
+        return self.view(start, stop).tobytes()
+
+    def view(self, start: int, stop: int) -> np.ndarray:
+        """The same without a copy."""
+        return self.data[self.offsets[start] : self.offsets[stop]]
 
     def grouped(self, offsets: np.ndarray) -> Text:
         """A cell for each group of consecutive cells."""
@@ -46,10 +50,7 @@ class Text:
         return self.grouped(np.repeat(np.arange(len(places) + 1), np.diff(places, prepend=-1, append=size)))
 
     def take(self, cells: np.ndarray) -> Text:
-        indices = pa.Array.from_buffers(
-            pa.int64(), len(cells), [None, pa.py_buffer(np.ascontiguousarray(cells, np.int64))]
-        )
-        return _from_arrow(_to_arrow(self).take(indices))
+        return _from_arrow(_to_arrow(self).take(_integers(cells)))
 
     def replaced(self, cells: np.ndarray, others: Text) -> Text:
         kept = np.delete(np.arange(len(self)), cells)
@@ -76,12 +77,20 @@ def numbers(*columns: np.ndarray) -> Text:
     return listed(table, slice(None, None, math.prod(table.shape[1:])))
 
 
-def framed(before: str, integers: np.ndarray, after: str = "") -> Text:
-    """Each integer between two strings. Where they repeat, as statuses do, each text is made only once."""
-    least, greatest = (int(integers.min()), int(integers.max())) if len(integers) else (0, 0)
-    if greatest - least > len(integers) // 20:
-        return joined(before, numbers(integers), after)
-    return texts(f"{before} {value}{after}" for value in range(least, greatest + 1)).take(integers - least)
+def framed(before: str, *columns: np.ndarray, after: str = "") -> Text:
+    """Rows of integers between two strings. Codes, statuses and ids repeat, so each distinct row is printed once."""
+    ranges = [(int(column.min(initial=0)), int(column.max(initial=0))) for column in columns]
+    if not len(columns[0]) or math.prod(greatest - least + 1 for least, greatest in ranges) >= 2**63:
+        return joined(before, numbers(*columns), after)
+    key = np.zeros(len(columns[0]), np.int64)
+    for column, (least, greatest) in zip(columns, ranges, strict=True):
+        key *= greatest - least + 1
+        key += column
+    encoded = pc.dictionary_encode(_integers(key))
+    kind = np.frombuffer(encoded.indices.buffers()[1], np.int32, len(key))
+    example = np.empty(len(encoded.dictionary), np.int64)
+    example[kind] = np.arange(len(key))
+    return joined(before, numbers(*(column[example] for column in columns)), after).take(kind)
 
 
 def texts(cells: Iterable[str]) -> Text:
@@ -105,6 +114,10 @@ def joined(*parts: Text | str) -> Text:
 def _constant(text: str) -> pa.Scalar:
     # `pa.scalar` would import pandas, where that is installed.
     return _to_arrow(texts([text]))[0]
+
+
+def _integers(values: np.ndarray) -> pa.Array:
+    return pa.Array.from_buffers(pa.int64(), len(values), [None, pa.py_buffer(np.ascontiguousarray(values, np.int64))])
 
 
 def _to_arrow(part: Text) -> pa.Array:

@@ -42,11 +42,15 @@ def test_a_million_random_bit_patterns_read_back():
 def test_columns_join_group_and_spread_as_strings_do(rows):
     integers, places = np.array([row[0] for row in rows], np.int64), np.array(sorted(row[2] for row in rows), int)
     expected = [f"P {number};{word}\n" for number, word, _ in rows]
-    lines = joined(framed("P", integers, ";"), texts(row[1] for row in rows), "\n")
+    lines = joined(framed("P", integers, after=";"), texts(row[1] for row in rows), "\n")
     assert cells(lines) == expected
     assert cells(lines.placed(places, 4)) == ["".join(np.array(expected, object)[places == k]) for k in range(4)]
     assert cells(lines.take(np.arange(len(rows))[::-1])) == expected[::-1]
-    assert cells(framed("a", np.tile([-1, 1], 30), "b")) == ["a -1b", "a 1b"] * 30
+    assert cells(framed("a", np.array([-1, 0, -1]), np.array([2, -3, 2]), after="b")) == [
+        "a -1 2b",
+        "a 0 -3b",
+        "a -1 2b",
+    ]
 
 
 FLOATS = st.floats(-1e150, 1e150)
