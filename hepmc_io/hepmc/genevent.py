@@ -3,14 +3,13 @@
 from __future__ import annotations
 
 import contextlib
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator
 from functools import cached_property
 
 import numpy as np
 import pyhepmc
 
 from hepmc_io.hepmc.attributes import HEAVY_ION, POINTERS, column_attributes, with_ids
-from hepmc_io.hepmc.columns import Unpacked, hard_events_of
 from hepmc_io.hepmc.weights import Weights
 from hepmc_io.hepmc.writer3 import tools, weight_names
 from hepmc_io.record.cross_sections import running
@@ -19,7 +18,6 @@ from hepmc_io.record.events import (
     PREFIX,
     Attribute,
     EventBatch,
-    HardEvents,
 )
 from hepmc_io.record.graph import Graph, inherited_attributes
 from hepmc_io.run import KNOWN_AT_START, Run
@@ -199,8 +197,3 @@ def cautions_of(event: pyhepmc.GenEvent) -> list[str]:
     is_showered = event.run_info is not None and PREFIX + "card" in event.run_info.attributes
     found = [_weights(event).caution, SHOWERED * is_showered]
     return [f"the hard events: {caution}" for caution in found if caution]
-
-
-def hard_events(events: Sequence[pyhepmc.GenEvent], order: list[int]) -> HardEvents:
-    """The events as columns, in GeV and mm, with their weights in this order."""
-    return hard_events_of([Unpacked.of(event, order) for event in events], order)
