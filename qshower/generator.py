@@ -107,7 +107,7 @@ class Generator:
         **options: Any,
     ) -> Runner:
         from qshower.production.runner import Runner
-        from qshower.production.workers import Workers
+        from qshower.production.workers.pool import Workers
 
         self._changed()
         self._seconds, self._handed_out = 0.0, None

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from qshower.circuits.dynamic import build_dynamic
+from qshower.circuits.dynamic.portable import build_dynamic
 from qshower.circuits.record import DynamicCircuit
 from qshower.circuits.static import StaticCircuit, build_static
 from qshower.model.couplings import Model

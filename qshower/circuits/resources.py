@@ -10,7 +10,7 @@ from qiskit import transpile
 from qiskit.circuit import CircuitInstruction, Clbit, IfElseOp, QuantumCircuit, Store
 from qiskit.circuit.classical import expr
 
-from qshower.circuits.routed import RoutedRy
+from qshower.circuits.device.routed import RoutedRy
 
 
 @dataclass(frozen=True)

@@ -10,8 +10,9 @@ from dataclasses import asdict
 from typing import Any
 
 from hepmc_io.streams.sinks import check_writable, write_whole
-from qshower.circuits import build, drawing, export
-from qshower.circuits.loadable import is_loadable
+from qshower.circuits import build
+from qshower.circuits.exports import drawing, export
+from qshower.circuits.exports.loadable import is_loadable
 from qshower.circuits.resources import count_resources
 from qshower.engines.limits import check_circuit
 from qshower.errors import UsageError, warn

@@ -8,13 +8,13 @@ import textwrap
 import time
 
 from qshower.cli.exits import print_above_bar
-from qshower.production.cluster import connect
 from qshower.production.files import Outcome
 from qshower.production.interrupts import Interrupted, Interrupts
 from qshower.production.progress import is_watched, progress_bar
 from qshower.production.runner import Runner
 from qshower.production.statistics import statistics
-from qshower.production.workers import Workers
+from qshower.production.workers.cluster import connect
+from qshower.production.workers.pool import Workers
 from qshower.settings import Settings
 from qshower.version import __version__
 

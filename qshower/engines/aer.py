@@ -10,8 +10,8 @@ from qiskit_aer import AerSimulator
 
 from qshower.circuits import Program, build_static
 from qshower.circuits.decoding import decode
+from qshower.circuits.dynamic.nested import build_nested
 from qshower.circuits.gates import for_aer
-from qshower.circuits.nested import build_nested
 from qshower.circuits.record import record_of
 from qshower.engines import PaperEngine
 from qshower.engines.limits import check_circuit

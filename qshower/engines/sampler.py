@@ -13,10 +13,10 @@ from qiskit.providers import BackendV2
 from qiskit.transpiler import TranspilerError
 
 from qshower.circuits import Program, build
-from qshower.circuits.export import portable
-from qshower.circuits.lines import Lines
+from qshower.circuits.dynamic.lines import Lines
+from qshower.circuits.dynamic.rounds import Tree, build_rounds
+from qshower.circuits.exports.export import portable
 from qshower.circuits.record import record_of
-from qshower.circuits.rounds import Tree, build_rounds
 from qshower.engines import PaperEngine, Usage
 from qshower.engines.ibm.routing import route
 from qshower.engines.ibm.rules import beyond_any_job

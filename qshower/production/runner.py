@@ -19,10 +19,10 @@ from qshower.production.files import Outcome, encoder, write_files
 from qshower.production.interrupts import Interrupts
 from qshower.production.job import Task
 from qshower.production.lookahead import queued
-from qshower.production.manifest import PART, Manifest
-from qshower.production.parts import PartedRun
+from qshower.production.parts.manifest import PART, Manifest
+from qshower.production.parts.parted import PartedRun
 from qshower.production.source import DEFAULT_EVENTS, Source
-from qshower.production.workers import Workers
+from qshower.production.workers.pool import Workers
 from qshower.settings import Settings
 from qshower.settings.cautions import cautions
 from qshower.shower.tally import Tally

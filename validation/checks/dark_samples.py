@@ -15,8 +15,8 @@ from hepmc_io.record.events import EventBatch
 from hepmc_io.run import Run
 from qshower.model.flavours import NAMES
 from qshower.settings import Settings
-from validation.checks.lineage import codes_of
-from validation.checks.observables import flavours_of, weight_ratios
+from validation.events.lineage import codes_of
+from validation.events.observables import flavours_of, weight_ratios
 from validation.law import PHI, DarkLaw
 from validation.references import dark
 from validation.references.dark_rates import Z_EDGES

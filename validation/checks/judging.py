@@ -9,9 +9,9 @@ from typing import Any
 
 from validation.checks import dark_tests, paper_tests
 from validation.checks.dark_samples import DarkSample
-from validation.checks.decays import Decays
 from validation.checks.paper_samples import Sample
 from validation.checks.samples import Collection, Source
+from validation.events.decays import Decays
 from validation.law import Intractable
 from validation.statistics import MIN_EFFECTIVE, Test, holm
 from validation.verdict import Verdict

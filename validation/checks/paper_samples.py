@@ -17,8 +17,8 @@ from qshower.model.flavours import NAMES
 from qshower.production.runner import Runner
 from qshower.settings import Settings
 from validation.checks.coherence import Contrasts, coherence
-from validation.checks.lineage import codes_of
-from validation.checks.observables import Showers, weight_ratios
+from validation.events.lineage import codes_of
+from validation.events.observables import Showers, weight_ratios
 from validation.law import Intractable, Law
 from validation.references.contrast import contrast
 from validation.references.dephased import sample_dephased

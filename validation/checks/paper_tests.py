@@ -8,8 +8,8 @@ from dataclasses import asdict, replace
 from typing import Any
 
 from validation.checks.distance import distances
-from validation.checks.observables import TITLES
 from validation.checks.paper_samples import Sample
+from validation.events.observables import TITLES
 from validation.law import Intractable, law_of
 from validation.references.evolution import mean_multiplicities
 from validation.references.predictions import predict

@@ -13,11 +13,11 @@ import numpy as np
 from hepmc_io.record.events import EventBatch
 from hepmc_io.run import Run
 from qshower.settings import Settings
-from validation.checks import dark_record, flow, record
 from validation.checks.dark_samples import DarkSample, entangled_pairs
-from validation.checks.decays import Decays
-from validation.checks.lineage import Lineage
 from validation.checks.paper_samples import Sample
+from validation.events import dark_record, flow, record
+from validation.events.decays import Decays
+from validation.events.lineage import Lineage
 from validation.law import dark_law_of, law_of
 
 #: Settings that may differ among the runs of one sample.

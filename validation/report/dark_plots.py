@@ -12,7 +12,7 @@ from matplotlib.figure import Figure
 
 from qshower.model.properties import name_of
 from validation.checks.dark_samples import SCALE_BIN, TITLES, DarkSample
-from validation.checks.decays import TIME_BINS, Decays
+from validation.events.decays import TIME_BINS, Decays
 from validation.references.dark_rates import Z_EDGES
 from validation.report import plots
 from validation.report.plots import Binning

@@ -16,8 +16,8 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator, NullLocator
 
-from validation.checks.observables import TITLES
 from validation.checks.paper_samples import Sample
+from validation.events.observables import TITLES
 from validation.law import Intractable, Law
 from validation.references.dephased import eigenbasis
 from validation.references.predictions import ANGLE_BINS, predict, theta_max_density

@@ -6,9 +6,9 @@ from pathlib import Path
 from typing import Any
 
 from validation.checks.dark_samples import DarkSample
-from validation.checks.observables import TITLES
 from validation.checks.paper_samples import Sample
 from validation.checks.samples import Collection
+from validation.events.observables import TITLES
 from validation.report import dark_plots, plots
 from validation.report.page import Page, outcome
 from validation.statistics import MIN_EFFECTIVE

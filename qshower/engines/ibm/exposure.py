@@ -10,10 +10,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from qshower.circuits.device.timing import CONDITION
+from qshower.circuits.dynamic.lines import Lines
+from qshower.circuits.dynamic.rounds import lay_out_record
 from qshower.circuits.gates import share
-from qshower.circuits.lines import Lines
-from qshower.circuits.rounds import lay_out_record
-from qshower.circuits.timing import CONDITION
 from qshower.model.couplings import rotation
 
 _EVENTS = 2000

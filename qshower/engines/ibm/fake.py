@@ -18,8 +18,8 @@ from qiskit.transpiler import Target
 from qiskit_aer.noise import NoiseModel, thermal_relaxation_error
 from qiskit_aer.noise.device import basic_device_gate_errors, basic_device_readout_errors
 
-from qshower.circuits.jumps import Jumps
-from qshower.circuits.timing import CONDITION, duration
+from qshower.circuits.device.timing import CONDITION, duration
+from qshower.circuits.dynamic.jumps import Jumps
 from qshower.engines.aer import Simulation
 
 #: Waits are added up until they reach this many seconds, so that not every gate is followed by one.

@@ -10,9 +10,9 @@ from dataclasses import dataclass
 
 from qiskit.transpiler import Target
 
-from qshower.circuits.lines import Lines
-from qshower.circuits.rounds import ASK, HOLD, Tree, partners
-from qshower.circuits.timing import duration
+from qshower.circuits.device.timing import duration
+from qshower.circuits.dynamic.lines import Lines
+from qshower.circuits.dynamic.rounds import ASK, HOLD, Tree, partners
 from qshower.engines.ibm.exposure import Exposure
 
 #: For a qubit whose T1 or T2 is not given, on a device that gives others'.

@@ -12,13 +12,13 @@ from qiskit.transpiler import PassManager, Target, TranspilerError, generate_pre
 from qiskit.transpiler.passes import Optimize1qGatesDecomposition
 
 from qshower.circuits import Program, build_static
-from qshower.circuits.decoupling import decoupled
-from qshower.circuits.lines import Lines
-from qshower.circuits.logic import SPELLED_OUT_STEPS
+from qshower.circuits.device.decoupling import decoupled
+from qshower.circuits.device.timing import CONDITION, Costs, duration
+from qshower.circuits.dynamic.lines import Lines
+from qshower.circuits.dynamic.logic import SPELLED_OUT_STEPS
+from qshower.circuits.dynamic.rounds import ASK, HOLD, build_rounds
 from qshower.circuits.record import DynamicCircuit
 from qshower.circuits.resources import Resources, count_resources
-from qshower.circuits.rounds import ASK, HOLD, build_rounds
-from qshower.circuits.timing import CONDITION, Costs, duration
 from qshower.engines.ibm.exposure import exposure_of
 from qshower.engines.ibm.layout import Calibration, best_layout
 from qshower.engines.ibm.rules import beyond_any_job, too_many_broadcasts

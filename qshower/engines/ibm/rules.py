@@ -12,7 +12,7 @@ from qiskit.circuit import ClassicalRegister, Clbit, ControlFlowOp, IfElseOp, Qu
 from qiskit.circuit.classical import expr
 from qiskit.transpiler import Target
 
-from qshower.circuits.lines import Lines
+from qshower.circuits.dynamic.lines import Lines
 from qshower.circuits.resources import bits_in
 
 MAX_OPERAND_BITS = 32

@@ -15,12 +15,13 @@ from qiskit.circuit import ControlFlowOp, IfElseOp
 from qiskit.quantum_info import Operator
 from scipy.linalg import block_diag
 
-from qshower.circuits import build, build_dynamic, export
+from qshower.circuits import build, build_dynamic
 from qshower.circuits.decoding import decode
+from qshower.circuits.dynamic.lines import Lines
+from qshower.circuits.dynamic.rounds import Tree, build_rounds
+from qshower.circuits.exports import export
 from qshower.circuits.gates import MultiplexedRy, for_aer
-from qshower.circuits.lines import Lines
 from qshower.circuits.resources import count_resources, decomposed
-from qshower.circuits.rounds import Tree, build_rounds
 from qshower.engines.aer import Simulation
 from validation import Law, predict
 from validation.report.resources import paper_qubits

@@ -8,7 +8,7 @@ from qiskit_aer import AerSimulator
 from qiskit_aer.backends import aerbackend
 
 import qshower
-from qshower.circuits.nested import build_nested
+from qshower.circuits.dynamic.nested import build_nested
 from qshower.engines.aer import AerEngine, Simulation
 from validation import Counts, Law, goodness_of_fit, predict, two_sample
 

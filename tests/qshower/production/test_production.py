@@ -23,10 +23,10 @@ from threadpoolctl import threadpool_info
 
 import hepmc_io
 import qshower
-from qshower.production import cluster
-from qshower.production.news import tell
 from qshower.production.source import Source
-from qshower.production.workers import Workers
+from qshower.production.workers import cluster
+from qshower.production.workers.news import tell
+from qshower.production.workers.pool import Workers
 
 SMALL = "run --engine exact --seed 1 -n 1050 -s Main:eventsPerPart=200"
 LONG = "run --engine exact --seed 1 -n 120k -s Main:eventsPerPart=10k"

@@ -15,7 +15,7 @@ from outcomes import same_events
 import hepmc_io
 import qshower
 from hepmc_io.streams import owners
-from qshower.production import lock
+from qshower.production.parts import lock
 
 CASE = {"engine": "exact", "steps": 3, "events": 160, "eventsPerPart": 20}
 

@@ -12,8 +12,8 @@ from outcomes import P_MIN
 
 from validation import Intractable, Law, goodness_of_fit, predict, validate
 from validation.checks.coherence import Contrasts, _sampled_scale, _scale, coherence, listed_outcomes
-from validation.checks.observables import Showers
 from validation.checks.samples import Collection
+from validation.events.observables import Showers
 from validation.references.contrast import contrast
 from validation.references.dephased import sample_dephased
 from validation.verdict import summary

@@ -17,13 +17,14 @@ from qiskit.providers import QubitProperties
 from qiskit.quantum_info import Statevector
 from qiskit_ibm_runtime import fake_provider
 
-from qshower.circuits import build_dynamic, rounds
+from qshower.circuits import build_dynamic
 from qshower.circuits.decoding import decode
-from qshower.circuits.dynamic import record_width
-from qshower.circuits.lines import Lines
+from qshower.circuits.device.routed import routed_ry
+from qshower.circuits.dynamic import rounds
+from qshower.circuits.dynamic.lines import Lines
+from qshower.circuits.dynamic.portable import record_width
 from qshower.circuits.record import record_of
 from qshower.circuits.resources import count_resources, decomposed
-from qshower.circuits.routed import routed_ry
 from qshower.engines.aer import Simulation
 from qshower.engines.ibm import routing
 from qshower.engines.ibm.fake import simulation_of

@@ -14,12 +14,12 @@ import numpy as np
 from qiskit.circuit import CircuitInstruction, QuantumCircuit, QuantumRegister, Qubit
 from qiskit.circuit.library import CXGate, ZGate
 
-from qshower.circuits.counter import Counter
+from qshower.circuits.dynamic.counter import Counter
+from qshower.circuits.dynamic.lines import Case, Lines
+from qshower.circuits.dynamic.logic import Condition, FeedForward, all_of, any_of, negate
+from qshower.circuits.dynamic.tallies import Tallies
 from qshower.circuits.gates import MultiplexedRy, angle_for, ry, share
-from qshower.circuits.lines import Case, Lines
-from qshower.circuits.logic import Condition, FeedForward, all_of, any_of, negate
 from qshower.circuits.record import Answers, DynamicCircuit
-from qshower.circuits.tallies import Tallies
 from qshower.model.couplings import Model
 from qshower.model.flavours import Initial
 

@@ -10,8 +10,8 @@ from qiskit import QuantumCircuit
 from qiskit.circuit import Gate, IfElseOp
 
 from qshower.circuits import StaticCircuit, build
+from qshower.circuits.device.routed import RoutedRy
 from qshower.circuits.gates import MultiplexedRy
-from qshower.circuits.routed import RoutedRy
 from qshower.errors import UsageError
 from qshower.model.couplings import Model
 from qshower.model.flavours import Initial

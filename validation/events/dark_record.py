@@ -6,8 +6,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from validation.checks.lineage import TOLERANCE, Lineage, events_with
-from validation.checks.record import Findings, opening_angles
+from validation.events.lineage import TOLERANCE, Lineage, events_with
+from validation.events.record import Findings, opening_angles
 from validation.law import DarkLaw
 
 #: A starting scale is found with the run's masses, and an input's particle may have had another.

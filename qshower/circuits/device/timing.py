@@ -9,8 +9,8 @@ from dataclasses import dataclass
 from qiskit.circuit import CircuitInstruction, IfElseOp, QuantumCircuit, Qubit
 from qiskit.transpiler import Target
 
+from qshower.circuits.device.routed import RoutedRy
 from qshower.circuits.resources import costliest_path
-from qshower.circuits.routed import RoutedRy
 
 #: The seconds in which a device decides one condition, whether or not it holds. All qubits wait meanwhile.
 CONDITION = 0.6e-6

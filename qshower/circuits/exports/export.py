@@ -8,8 +8,8 @@ from qiskit import QuantumCircuit, qasm3
 from qiskit import qpy as qiskit_qpy
 
 from qshower.circuits import Program, build
-from qshower.circuits.loadable import loadable
-from qshower.circuits.logic import SPELLED_OUT_STEPS
+from qshower.circuits.dynamic.logic import SPELLED_OUT_STEPS
+from qshower.circuits.exports.loadable import loadable
 from qshower.circuits.record import record_of
 from qshower.circuits.resources import decomposed
 from qshower.model.couplings import Model

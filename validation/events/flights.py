@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from hepmc_io.record.events import SYSTEM, Products
-from validation.checks.lineage import Graph
+from validation.events.lineage import Graph
 
 #: Of the time of a decay. Positions are sums along a cascade, and a direction may come from a sum of momenta.
 _PLACE = 1e-8

@@ -23,10 +23,10 @@ from qshower.production.files import Outcome, encoder, write_files
 from qshower.production.interrupts import Interrupted, Interrupts, StopFile
 from qshower.production.job import Job, Task
 from qshower.production.lookahead import queued
-from qshower.production.manifest import Manifest, part_name
-from qshower.production.news import tell
+from qshower.production.parts.manifest import Manifest, part_name
 from qshower.production.source import Source
-from qshower.production.workers import Workers
+from qshower.production.workers.news import tell
+from qshower.production.workers.pool import Workers
 from qshower.settings import Settings
 from qshower.shower.tally import Tally
 

@@ -13,7 +13,7 @@ from collections.abc import Callable, Iterator, Sequence
 from qiskit.circuit import CircuitInstruction, IfElseOp, QuantumCircuit, Qubit
 from qiskit.transpiler import Target
 
-from qshower.circuits.timing import CONDITION
+from qshower.circuits.device.timing import CONDITION
 
 
 def decoupled(

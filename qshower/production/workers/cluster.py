@@ -13,7 +13,7 @@ from concurrent.futures import Future, wait
 from typing import Any
 
 from qshower.errors import RunError, UsageError
-from qshower.production.news import sending_news
+from qshower.production.workers.news import sending_news
 
 #: Seconds that a Dask scheduler may be without any worker.
 WORKER_TIMEOUT = 120.0

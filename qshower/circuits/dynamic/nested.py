@@ -13,11 +13,11 @@ from qiskit.circuit import CircuitInstruction, ClassicalRegister, Clbit, Measure
 from qiskit.circuit.classical import expr
 from qiskit.circuit.library import CXGate, XGate, ZGate
 
-from qshower.circuits.counter import Counter
+from qshower.circuits.dynamic.counter import Counter
+from qshower.circuits.dynamic.jumps import Jumps
+from qshower.circuits.dynamic.lines import Lines
+from qshower.circuits.dynamic.logic import Condition, all_of, negate
 from qshower.circuits.gates import MultiplexedRy, aer_gates, angle_for, ry, share
-from qshower.circuits.jumps import Jumps
-from qshower.circuits.lines import Lines
-from qshower.circuits.logic import Condition, all_of, negate
 from qshower.circuits.record import Answers, DynamicCircuit
 from qshower.model.couplings import Model
 from qshower.model.flavours import Initial

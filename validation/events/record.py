@@ -9,8 +9,8 @@ import numpy as np
 from hepmc_io.record.events import EventBatch
 from hepmc_io.run import Run
 from qshower.settings import Settings
-from validation.checks.lineage import TOLERANCE, Lineage, codes_of, events_with
-from validation.checks.observables import FOREIGN, flavours_of
+from validation.events.lineage import TOLERANCE, Lineage, codes_of, events_with
+from validation.events.observables import FOREIGN, flavours_of
 
 WELL_FORMED = "The history fits the particles and the steps"
 #: Each check's name, and which events fail it.

@@ -10,7 +10,7 @@ import numpy as np
 from hepmc_io.record.columns import Jagged
 from hepmc_io.record.events import EventBatch, Record, Status
 from hepmc_io.run import Run
-from validation.checks.observables import flavours_of
+from validation.events.observables import flavours_of
 
 #: Of the energy. The shower's own arithmetic is good to rounding, which boosts and long showers magnify.
 TOLERANCE = 1e-9

@@ -18,13 +18,13 @@ import numpy as np
 from qiskit.circuit import CircuitInstruction, Instruction, QuantumCircuit, QuantumRegister, Qubit
 from qiskit.circuit.library import CXGate, XGate
 
-from qshower.circuits.dynamic import record_width
+from qshower.circuits.device.routed import routed_ry
+from qshower.circuits.dynamic.lines import Case, Lines
+from qshower.circuits.dynamic.logic import Condition, FeedForward, all_of, any_of, negate
+from qshower.circuits.dynamic.portable import record_width
+from qshower.circuits.dynamic.tallies import Tallies
 from qshower.circuits.gates import ry, share
-from qshower.circuits.lines import Case, Lines
-from qshower.circuits.logic import Condition, FeedForward, all_of, any_of, negate
 from qshower.circuits.record import DynamicCircuit, RoundAnswers
-from qshower.circuits.routed import routed_ry
-from qshower.circuits.tallies import Tallies
 
 #: The circuit's first qubits. Questions are put to the one, and the other holds the first answer.
 ASK, HOLD = 0, 1

@@ -11,9 +11,9 @@ from functools import partial
 from typing import Any, TypeVar
 
 from qshower.errors import UsageError, warn
-from qshower.production.cluster import Cluster
-from qshower.production.news import sending_news, with_warnings
-from qshower.production.processes import Processes
+from qshower.production.workers.cluster import Cluster
+from qshower.production.workers.news import sending_news, with_warnings
+from qshower.production.workers.processes import Processes
 
 Item = TypeVar("Item")
 Result = TypeVar("Result")

@@ -20,7 +20,7 @@ from multiprocessing.connection import Connection, Pipe
 from typing import Any, NamedTuple
 
 from qshower.errors import RunError
-from qshower.production.news import sending_news
+from qshower.production.workers.news import sending_news
 from qshower.runtime.interpreter import ONE_THREAD, tune_memory
 
 #: Times in a row that a task may lose its worker.
@@ -28,7 +28,7 @@ MAX_DEATHS = 3
 #: Signals are left to the main process.
 _START = (
     "import signal; signal.signal(signal.SIGINT, signal.SIG_IGN); signal.signal(signal.SIGTERM, signal.SIG_IGN);"
-    "from qshower.production.processes import serve; serve({descriptor}, {parent})"
+    "from qshower.production.workers.processes import serve; serve({descriptor}, {parent})"
 )
 
 

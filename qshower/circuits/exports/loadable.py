@@ -8,7 +8,7 @@ from qiskit.circuit import CircuitInstruction, Clbit, IfElseOp, QuantumCircuit, 
 from qiskit.circuit.classical import expr
 from qiskit.circuit.library import XGate
 
-from qshower.circuits.logic import Condition, all_of, any_of, negate, terms
+from qshower.circuits.dynamic.logic import Condition, all_of, any_of, negate, terms
 from qshower.circuits.resources import bits_in
 
 

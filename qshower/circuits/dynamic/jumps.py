@@ -14,7 +14,7 @@ from qiskit.circuit import CircuitInstruction, Clbit, QuantumCircuit, Store
 from qiskit.circuit.classical import expr
 from qiskit_aer.library.control_flow_instructions import AerJump, AerMark
 
-from qshower.circuits.logic import Condition, negate
+from qshower.circuits.dynamic.logic import Condition, negate
 
 
 class Jumps:

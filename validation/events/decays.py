@@ -12,11 +12,11 @@ from hepmc_io.record.events import Products
 from hepmc_io.run import Run
 from qshower.model.properties import mass_of, three_charge
 from qshower.settings import Settings
-from validation.checks import flights
-from validation.checks.flights import Flights
-from validation.checks.flow import by_code
-from validation.checks.lineage import TOLERANCE, Lineage, codes_of, events_with
-from validation.checks.record import Findings
+from validation.events import flights
+from validation.events.flights import Flights
+from validation.events.flow import by_code
+from validation.events.lineage import TOLERANCE, Lineage, codes_of, events_with
+from validation.events.record import Findings
 from validation.law import Intractable
 from validation.references.cascades import Cascades
 from validation.statistics import Counts, Result, Test, goodness_of_fit

@@ -13,7 +13,7 @@ from typing import Any
 from hepmc_io.errors import FileError
 from hepmc_io.streams.sinks import write_whole
 from qshower.errors import UsageError
-from qshower.production.lock import locked
+from qshower.production.parts.lock import locked
 from qshower.settings import Settings
 
 FORMAT_VERSION = 1

@@ -2,8 +2,8 @@
 
 from __future__ import annotations
 
-from qshower.circuits.lines import Case, Lines
-from qshower.circuits.logic import Condition, FeedForward, all_of, any_of, negate
+from qshower.circuits.dynamic.lines import Case, Lines
+from qshower.circuits.dynamic.logic import Condition, FeedForward, all_of, any_of, negate
 
 
 class Tallies:

@@ -9,8 +9,8 @@ import numpy as np
 from hepmc_io.record.events import Status
 from qshower.model.properties import OCTET, TRIPLET, colour_of, three_charge
 from qshower.settings import Settings
-from validation.checks.lineage import Graph, Lineage, events_with
-from validation.checks.record import Findings
+from validation.events.lineage import Graph, Lineage, events_with
+from validation.events.record import Findings
 
 #: Codes from here on are those of hadrons and nuclei, if they are a beam's.
 _HADRONS = 100

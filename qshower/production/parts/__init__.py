@@ -1,0 +1,1 @@
+"""Runs in parts, which can be resumed, and shared among jobs."""

@@ -1,0 +1,1 @@
+"""Sharing tasks among processes, on this machine or on a cluster."""

@@ -1,0 +1,1 @@
+"""Single events: what each must obey, and what is counted in it."""
