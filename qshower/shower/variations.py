@@ -68,7 +68,9 @@ def _check(name: str, varied: Settings, keys: list[str]) -> None:
 
 def _paper(model: Model, engine: Engine, what: str) -> tuple[Likelihood, dict[str, np.ndarray]]:
     if engine.noisy:
-        raise UsageError("Weights:variations cannot be exact on a device, whose noisy events do not follow a known law")
+        raise UsageError(
+            "Weights:variations cannot be exact on ibm or a sampler, whose noisy events follow no known law"
+        )
     if model.continuum:
         from qshower.engines.continuum.evolution import evolution_of
         from qshower.engines.continuum.likelihood import log_likelihood as in_continuum

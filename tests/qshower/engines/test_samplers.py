@@ -66,6 +66,7 @@ def test_exact_is_right_at_a_thousand_steps():
     )
 
 
+@pytest.mark.slow
 def test_exact_is_right_when_every_step_branches():
     """Hundreds of lines: amplitudes that would underflow without rescaling."""
     case = {"steps": 300, "initial": "f1", "g1": 4, "g2": 3.5, "g12": 0.4, "epsilon": 1e-6}
