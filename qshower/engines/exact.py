@@ -217,14 +217,15 @@ def _weigh_flips(law: _Law, work: _Work, lines: int, branchings: int, fading: fl
             _include_branching(law.steps[work.branchings[i].step], work.branchings[i].scalars, fermions, tail, scale)
             i -= 1
         line = work.lines[index]
-        own = line.log_ratio - line.members * (fading - line.fading)  # ln |w(a) / w(b)|
-        sense, exponent, factor = 1.0 if line.x == _B else -1.0, np.nan, 0.0
-        fermions -= line.members
+        is_b, members, sign = line.x == _B, line.members, line.sign
+        own = line.log_ratio - members * (fading - line.fading)  # ln |w(a) / w(b)|
+        sense, exponent, factor = 1.0 if is_b else -1.0, np.nan, 0.0
+        fermions -= members
         for k in range(fermions + 1):
-            drawn, other = (k, k + line.members) if line.x == _B else (k + line.members, k)
+            drawn, other = (k, k + members) if is_b else (k + members, k)
             log = sense * own + 0.5 * (scale[other] - scale[drawn])
             if log != exponent:
-                exponent, factor = log, line.sign * np.exp(min(log, 200.0))
+                exponent, factor = log, sign * np.exp(min(log, 200.0))
             work.flipped[used + k] = factor * np.sqrt(tail[other] / tail[drawn])
             tail[k], scale[k] = tail[drawn], scale[drawn]
         used += fermions + 1

@@ -30,7 +30,8 @@ class MarkovEngine(PaperEngine):
         check_initial(initial)
 
     def sample(self, initial: Initial, events: int, rng: np.random.Generator) -> Histories:
-        fill = partial(_chain, self.channels, self.channels.sum(axis=2), np.array(initial, np.int8), rng)
+        present = np.empty(3, np.int64)
+        fill = partial(_chain, self.channels, self.channels.sum(axis=2), np.array(initial, np.int8), present, rng)
         return Histories.filled_by(fill, events, steps=len(self.channels), initial=len(initial))
 
 
@@ -39,14 +40,17 @@ def _chain(
     channels: np.ndarray,
     rates: np.ndarray,
     initial: np.ndarray,
+    present: np.ndarray,
     rng: np.random.Generator,
     counts: np.ndarray,
     step: np.ndarray,
     emitter: np.ndarray,
     flavour: np.ndarray,
 ) -> None:
-    """At most one branching a step, with probability 1 - exp(-R), shared out by rate."""
-    present = np.empty(3, np.int64)
+    """At most one branching a step, with probability 1 - exp(-R), shared out by rate.
+
+    `present` is room for the numbers of φ, f1 and f2.
+    """
     made = first = 0
     for event in range(len(counts)):
         present[0] = present[1] = present[2] = 0

@@ -60,7 +60,7 @@ def momenta(
     rng: np.random.Generator,
 ) -> Showered:
     """Give momenta to histories whose masses fit."""
-    hard, particles = lay_out(record, systems, histories, species.final_masses(starts, histories), species)
+    hard, particles = lay_out(record, systems, starts, histories, species.final_masses(starts, histories), species)
     branchings = histories.branchings
     emissions = Emissions(branchings.offsets, branchings.step, branchings.emitter, theta, np.empty(len(theta)))
     members = room_for_members(record, particles)

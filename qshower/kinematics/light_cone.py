@@ -145,7 +145,7 @@ def momenta(
     record: Record, systems: Systems, starts: Starts, histories: Histories, jets: Jets, species: Species
 ) -> Showered:
     """Give momenta to jets that fit."""
-    hard, particles = lay_out(record, systems, histories, jets.particle["mass"].copy(), species)
+    hard, particles = lay_out(record, systems, starts, histories, jets.particle["mass"].copy(), species)
     history, members = _history(starts, histories), room_for_members(record, particles)
     theta = np.empty(len(history.z))
     final = Final(particles.offsets, particles.momentum, particles.mass)

@@ -15,7 +15,7 @@ from hepmc_io.record.columns import offsets_of
 from hepmc_io.record.events import Emissions, Particles, Record, Status
 from qshower.kinematics.systems import GUN, Systems
 from qshower.kinematics.vectors import FourVector, boosted, plus, read, write
-from qshower.model.histories import Histories
+from qshower.model.histories import Histories, Starts
 from qshower.model.species import Species
 from qshower.runtime.jit import leaf, table
 
@@ -57,13 +57,13 @@ class Showered(NamedTuple):
 
 
 def lay_out(
-    record: Record, systems: Systems, histories: Histories, masses: np.ndarray, species: Species
+    record: Record, systems: Systems, starts: Starts, histories: Histories, masses: np.ndarray, species: Species
 ) -> tuple[Hard, Particles]:
     """Number the final particles: those of the histories, which have these masses, then the spectators."""
     showered, showering = histories.final, systems.showering
     watching = (record.status == Status.FINAL) & (record.end < 0) & ~showering
-    counted, slot = offsets_of(showering), np.full(len(showering), -1)
-    slot[showering] = (counted[:-1] - np.repeat(counted[record.offsets[:-1]], record.counts))[showering]
+    slot = np.full(len(showering), -1)
+    slot[np.flatnonzero(showering)] = starts.positions
     offsets, pdg, mass = showered.offsets, species.pdg.take(showered.flavour), masses
     if len(rows := np.flatnonzero(watching)):
         earlier, event = offsets_of(watching)[record.offsets], record.owners[rows]

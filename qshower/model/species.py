@@ -37,10 +37,11 @@ class Species(NamedTuple):
 
     def final_masses(self, starts: Starts, histories: Histories) -> np.ndarray:
         """For each final particle of the histories."""
-        masses = self.mass.take(histories.final.flavour)
+        flavour = histories.final.flavour
+        masses = self.mass.take(flavour) if self.mass.any() else np.zeros(len(flavour))
         own = self.mass_is_auto.take(starts.flavour) & (starts.mass != self.mass.take(starts.flavour))
         if own.any():
             rows = histories.initial_rows
-            own &= histories.final.flavour[rows] == starts.flavour
+            own &= flavour[rows] == starts.flavour
             masses[rows[own]] = starts.mass[own]
         return masses

@@ -19,19 +19,28 @@ Function = TypeVar("Function", bound=Callable[..., Any])
 _OPTIONS: dict[str, Any] = {"error_model": "numpy", "no_cfunc_wrapper": True}
 
 
-def kernel(function: Function) -> Function:
-    """Compile on first use, and keep the result on disk for later runs."""
+def kernel(function: Function, *, makes_arrays: bool = False) -> Function:
+    """Compile on first use, and keep the result on disk for later runs.
+
+    Python hands a kernel all the arrays that it needs, so that Numba need not count references to them.
+    """
     # Numba notices a change only in the kernel's own file, so the others that it draws on go into its name.
     function.__qualname__ += f"_{_checksum(function.__globals__):08x}"
+    options: dict[str, Any] = {"nogil": True, "_nrt": makes_arrays, **_OPTIONS}
     try:
-        return cast(Function, numba.njit(cache=True, nogil=True, **_OPTIONS)(function))
+        return cast(Function, numba.njit(cache=True, **options)(function))
     except RuntimeError:
         # No directory is writable, as in some containers: compile in each run instead.
-        return cast(Function, numba.njit(nogil=True, **_OPTIONS)(function))
+        return cast(Function, numba.njit(**options)(function))
+
+
+def allocating_kernel(function: Function) -> Function:
+    """A kernel that makes arrays of its own, and is slower to compile and to call its leaves."""
+    return kernel(function, makes_arrays=True)
 
 
 def leaf(function: Function) -> Function:
-    """A part of a kernel that makes no arrays, and so need not count references to those that it is given."""
+    """A named step of a kernel, which is inlined there. It makes no arrays."""
     options: dict[str, Any] = {"_nrt": False, "no_cpython_wrapper": True, **_OPTIONS}
     compiled = numba.njit(forceinline=True, **options)(function)
     # Otherwise Numba compiles it anew for each width of integer, and for each constant, that a caller passes.

@@ -9,7 +9,7 @@ from __future__ import annotations
 
 import numpy as np
 
-from qshower.runtime.jit import kernel, leaf
+from qshower.runtime.jit import allocating_kernel, leaf
 from validation.law import PHI, Intractable, Law
 from validation.references.dephased import Eigenbasis, Outcomes, eigenbasis
 
@@ -56,7 +56,7 @@ def _rate_until(basis: Eigenbasis, elapsed: np.ndarray, when: float, x: int) -> 
     return elapsed[m, x] + (place - m) * basis.emission[m, x]
 
 
-@kernel
+@allocating_kernel
 def _by_lines(basis: Eigenbasis, elapsed: np.ndarray, initial: np.ndarray, found: Outcomes, both: np.ndarray) -> None:
     """With a fixed basis, an initial fermion or a pair (a line) is a or b throughout.
 
@@ -178,7 +178,7 @@ def _apply(rows: np.ndarray, fermions: int, bit: int, matrix: np.ndarray) -> Non
                 rows[row, high] = matrix[1, 0] ** power * a + matrix[1, 1] ** power * b
 
 
-@kernel
+@allocating_kernel
 def _by_state_vector(
     basis: Eigenbasis, turn: np.ndarray, initial: np.ndarray, found: Outcomes, rows: np.ndarray, both: np.ndarray
 ) -> None:

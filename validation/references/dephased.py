@@ -11,7 +11,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from qshower.runtime.jit import kernel, leaf
+from qshower.runtime.jit import allocating_kernel, leaf
 from validation.law import PHI, Intractable, Law
 
 #: Running couplings in the continuum are taken as constant within each of this many cells.
@@ -79,7 +79,7 @@ def sample_dephased(law: Law, events: int, seed: int) -> Outcomes:
         room *= 2
 
 
-@kernel
+@allocating_kernel
 def _sample(basis: Eigenbasis, initial: np.ndarray, found: Outcomes, rng: np.random.Generator) -> bool:
     """Fill the tables, unless they prove too narrow."""
     cells, starters = len(basis.overlap), len(initial)

@@ -11,7 +11,7 @@ import functools
 
 import numpy as np
 
-from qshower.runtime.jit import kernel
+from qshower.runtime.jit import allocating_kernel
 from validation.law import PHI, Intractable, Law
 
 #: States below this probability are dropped.
@@ -66,7 +66,7 @@ def _common_basis(law: Law) -> np.ndarray:
     return basis
 
 
-@kernel
+@allocating_kernel
 def _step(
     state: np.ndarray,
     after: np.ndarray,

@@ -54,7 +54,7 @@ def _log_likelihood(
 
     A scalar is charged its Sudakov factor up to the end when it is made, and repaid when it splits.
     """
-    at_end = _scalar_integral(evolution, evolution.span)
+    at_end = _scalar_integral(evolution.scalar_integral, float(len(evolution.series)))
     for event in range(len(result)):
         first, count, log, factor = events.initial_offsets[event], 0, 0.0, 1.0
         n = events.initial_offsets[event + 1] - first
@@ -67,7 +67,7 @@ def _log_likelihood(
                 count += 1
         for i in range(events.offsets[event], events.offsets[event + 1]):
             point, emitter = point_at(evolution, events.time[i]), events.emitter[i]
-            remaining = at_end - _scalar_integral(evolution, events.time[i])
+            remaining = at_end - _scalar_integral(evolution.scalar_integral, point.place)
             if line_of[emitter] < 0:
                 line = lines[count]
                 line.first, line.second, line_of[emitter], line_of[n] = emitter, n, count, count
@@ -86,10 +86,8 @@ def _log_likelihood(
 
 
 @leaf
-def _scalar_integral(evolution: Evolution, t: float) -> float:
-    """Of a scalar's rate, from 0 to t."""
-    table = evolution.scalar_integral
-    place = t / evolution.span * len(table)
+def _scalar_integral(table: np.ndarray, place: float) -> float:
+    """Of a scalar's rate, from the start to a place."""
     cell = min(int(place), len(table) - 1)
     v = place - cell
     return table[cell, 0] + v * (table[cell, 1] + v * (table[cell, 2] + v * (table[cell, 3] + v * table[cell, 4])))

@@ -26,6 +26,8 @@ class Point(NamedTuple):
     #: P_f / 4π and P_φ / 4π.
     fermion_factor: float
     scalar_factor: float
+    #: Where it is, measured in cells, and the cell that that lies in.
+    place: float
     cell: int
     #: The propagator from the start of the cell.
     within: Matrix
@@ -110,7 +112,7 @@ def point_at(evolution: Evolution, t: float) -> Point:
         a, b = a * v + series[cell, k, 0], b * v + series[cell, k, 1]
         c, d = c * v + series[cell, k, 2], d * v + series[cell, k, 3]
     g = (g1 * g1, g12 * g12, g12 * g12, g2 * g2) if evolution.classical else (g1, g12, g12, g2)
-    return Point(g, fermion, scalar, cell, (a, b, c, d))
+    return Point(g, fermion, scalar, place, cell, (a, b, c, d))
 
 
 @leaf
