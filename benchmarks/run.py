@@ -42,10 +42,11 @@ def main(names: list[str]) -> None:
     if unknown := set(names) - set(sections):
         sys.exit(f"no section {min(unknown)}; there are {', '.join(sections)}")
     print(machine())
-    with tempfile.TemporaryDirectory() as directory, contextlib.chdir(directory):
-        qshower.generate(1, steps=1)
-        for name in names or sections:
-            print(f"\n### {name.replace('_', ' ').capitalize()}\n\n| What | Measured | Goal |\n| --- | --- | --- |")
+    qshower.generate(1, steps=1)
+    for name in names or sections:
+        title = name.replace("_", " ").capitalize().replace("pythia", "Pythia")
+        print(f"\n### {title}\n\n| What | Measured | Goal |\n| --- | --- | --- |")
+        with tempfile.TemporaryDirectory() as directory, contextlib.chdir(directory):
             for row in sections[name]():
                 print(f"| {' | '.join(row)} |", flush=True)
 

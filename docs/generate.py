@@ -21,6 +21,7 @@ DOCS = Path(__file__).resolve().parent
 TABLE_HEAD = "| Key | Default | Takes | Meaning |\n| --- | --- | --- | --- |\n"
 #: The examples that draw a picture of the manual, with their numbers of events.
 EXAMPLES = {
+    "coherence.py": ("10000", "coherence.png"),
     "jets.py": ("200k", "jet_mass.png"),
     "flavour_correlation.py": ("1M", "flavour_correlation.png"),
     "lepton_jets.py": ("50000", "lepton_jets.png"),

@@ -2,7 +2,7 @@
 
 The number of emissions is the same with no coherence at all, so it is plotted beside it as a warning.
 
-Usage: python coherence.py [EVENTS]
+Usage: python coherence.py [EVENTS [coherence.png]]
 """
 
 import sys
@@ -40,4 +40,4 @@ plt.plot(chances, [mean / emissions[0] for mean in emissions], "s--", label="mea
 plt.xlabel("chance of a phase flip of the flavour in each CZ")
 plt.ylim(-0.2, 1.2)
 plt.legend()
-plt.savefig("coherence.png", dpi=110)
+plt.savefig(sys.argv[2] if len(sys.argv) > 2 else "coherence.png", dpi=110)

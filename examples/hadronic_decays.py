@@ -12,6 +12,7 @@ import qshower
 RECIPE = """
     Beams:frameType = 4
     Beams:LHEF = undecayed.lhe
+    PDF:lepton = off
     SLHA:allowUserOverride = on
     4900022:oneChannel = 1 1.0 91 1 -1
     4900022:mayDecay = on

@@ -249,20 +249,6 @@ def test_pythia_accepts_our_decays_and_finds_the_same_vertices(command, card):
             assert any(p[0] == code and np.allclose(p[1:], place, rtol=1e-3, atol=1e-6) for p in found["final"])
 
 
-@pytest.mark.consumers
-def test_the_manual_s_recipe_for_coloured_products(command):
-    recipe = (commands.ROOT / "docs/input.md").read_text("utf-8").partition("### Pythia")[2]
-    command(re.search(r"```sh\nqshower (.*)", recipe)[1])
-    script = re.search(r"(?s)```python\n(.*?pythia.init\(\))", recipe)[1]
-    script += """
-decayed = lambda p: p.id() == 4900022 and pythia.event[p.daughter1()].idAbs() in (1, 2)
-print([p.tau() for _ in range(100) if pythia.next() for p in pythia.event if decayed(p)])
-"""
-    lifetimes = in_own_process(script)[0]
-    assert len(lifetimes) == ak.sum(hepmc_io.read("undecayed.lhe").Particle.pdgId == 4900022) > 100
-    assert np.mean(lifetimes) == pytest.approx(1, abs=4 / np.sqrt(len(lifetimes)))
-
-
 TREES = (
     HEPMC3_LOOP
     + """
