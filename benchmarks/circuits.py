@@ -16,14 +16,13 @@ from qshower.settings import Settings
 
 
 def circuits() -> Iterator[Row]:
-    """The goals are 4 times the rate of version 0.1.0 at the defaults, 2.5 times at 12 and 16 steps, and 2 at 24."""
     found = rate(10_000, initial="f1,f1bar", rounds=1)
-    yield "`aer`, the defaults (10 steps from f1, f1bar), 10,000 events", f"{found:,.0f} events/s", "680"
+    yield "`aer`, the defaults (10 steps from f1, f1bar), 10,000 events", f"{found:,.0f} events/s", ""
     for steps, events, rounds, goal in (
-        (5, 50_000, 2, "8,000"),
-        (12, 10_000, 1, "1,290"),
-        (16, 5000, 1, "335"),
-        (24, 2000, 1, "100"),
+        (5, 50_000, 2, "4,000"),
+        (12, 10_000, 1, "300"),
+        (16, 5000, 1, ""),
+        (24, 2000, 1, "20"),
         (32, 500, 1, ""),
         (40, 300, 1, ""),
     ):

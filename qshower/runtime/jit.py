@@ -39,14 +39,19 @@ def allocating_kernel(function: Function) -> Function:
     return kernel(function, makes_arrays=True)
 
 
-def leaf(function: Function) -> Function:
+def leaf(function: Function, *, inlined: bool = True) -> Function:
     """A named step of a kernel, which is inlined there. It makes no arrays."""
     options: dict[str, Any] = {"_nrt": False, "no_cpython_wrapper": True, **_OPTIONS}
-    compiled = numba.njit(forceinline=True, **options)(function)
+    compiled = numba.njit(forceinline=inlined, **options)(function)
     # Otherwise Numba compiles it anew for each width of integer, and for each constant, that a caller passes.
     template: Any = compiled.get_call_template
     cast(Any, compiled).get_call_template = lambda args, keywords: template(tuple(map(_widened, args)), keywords)
     return cast(Function, compiled)
+
+
+def large_leaf(function: Function) -> Function:
+    """A step with so many loops that copies of it would take seconds to compile, and a call costs little beside."""
+    return leaf(function, inlined=False)
 
 
 def _widened(kind: Any) -> Any:

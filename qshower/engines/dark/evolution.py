@@ -23,7 +23,7 @@ from qshower.model.dark import (
     splitting_function,
     splitting_pt2,
 )
-from qshower.runtime.jit import leaf
+from qshower.runtime.jit import large_leaf, leaf
 
 #: The height h = ln(q² / pTmin²) below which nothing can branch, since pT ≤ z (1 - z) q ≤ q / 4.
 LOWEST = math.log(16)
@@ -153,7 +153,7 @@ def normalise(state: np.ndarray, values: np.ndarray) -> float:
     return norm
 
 
-@leaf
+@large_leaf
 def evolve(law: Law, begin: float, end: float, state: np.ndarray, term: np.ndarray, spare: np.ndarray) -> float:
     """Take each row of the state from one place to another: downwards as the shower runs, or back up.
 

@@ -28,7 +28,7 @@ from qshower.engines.dark.evolution import (
     vertex_for,
 )
 from qshower.model.flavours import PHI
-from qshower.runtime.jit import kernel, leaf, table
+from qshower.runtime.jit import kernel, large_leaf, leaf, table
 
 #: The most particles in one event.
 MOST_PARTICLES = 100_000
@@ -126,7 +126,7 @@ def _branch(work: Work, emitter: int, new: int, height: float, q: float, z: floa
     work.particles[emitter].height, made.height = height + 2 * np.log(z), height + 2 * np.log(1 - z)
 
 
-@leaf
+@large_leaf
 def _splits(law: Law, work: Work, boson: int, new: int, rng: np.random.Generator) -> bool:
     """A boson splits at the rate Σ K_ij², into a pair in the state K. Trials are flat in t and z."""
     height = work.particles[boson].height
@@ -145,7 +145,7 @@ def _splits(law: Law, work: Work, boson: int, new: int, rng: np.random.Generator
     return False
 
 
-@leaf
+@large_leaf
 def _shower_fermion(law: Law, work: Work, fermion: int, rows: int, count: int, rng: np.random.Generator) -> int:
     """Let it emit until its scale runs out, and measure it. Returns the new number of particles.
 
@@ -185,7 +185,7 @@ def _shower_fermion(law: Law, work: Work, fermion: int, rows: int, count: int, r
     return count
 
 
-@leaf
+@large_leaf
 def _measure(state: np.ndarray, rng: np.random.Generator) -> int:
     """Draw a flavour, from 0, and leave the state in it. Rounding must not choose one that has no amplitude."""
     flavour, chance, draw = 0, 1.0, rng.random() if state.shape[1] > 1 else 0.0
