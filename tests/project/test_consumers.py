@@ -73,7 +73,8 @@ def test_long_histories_keep_to_the_rules():
 def in_own_process(script, *arguments):
     """Each consumer brings its own copy of HepMC3 or of a C++ runtime, which must not meet pyhepmc's."""
     libraries = {"LD_LIBRARY_PATH": f"{sys.prefix}/lib:{sys.prefix}/lib64"}
-    done = commands.run(sys.executable, "-c", script, *arguments, env=os.environ | libraries)
+    # Unbuffered, or what the C++ libraries print would come after the script's last line.
+    done = commands.run(sys.executable, "-u", "-c", script, *arguments, env=os.environ | libraries)
     return json.loads(done.stdout.splitlines()[-1]), done.stdout + done.stderr
 
 
