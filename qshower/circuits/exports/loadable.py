@@ -44,11 +44,13 @@ def _nest(circuit: QuantumCircuit, condition: Condition, gates: Sequence[Circuit
         for gate in gates if condition else ():
             circuit.append(gate, copy=False)
         return
-    bit = min(bits_in(condition), key=lambda bit: circuit.find_bit(bit).index)
+    # A branch holds only the bits that it uses. With all of them, a long circuit would take gigabytes.
+    bits = sorted(set(bits_in(condition)), key=lambda bit: circuit.find_bit(bit).index)
+    qubits = list(dict.fromkeys(qubit for gate in gates for qubit in gate.qubits))
     for value in (True, False):
-        _nest(body := circuit.copy_empty_like(), _given(condition, bit, value), gates)
+        _nest(body := QuantumCircuit(qubits, bits), _given(condition, bits[0], value), gates)
         if body.data:
-            circuit.append(IfElseOp((bit, value), body), circuit.qubits, circuit.clbits, copy=False)
+            circuit.append(IfElseOp((bits[0], value), body), qubits, bits, copy=False)
 
 
 def _given(condition: expr.Expr, bit: Clbit, value: bool) -> Condition:
