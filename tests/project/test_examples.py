@@ -27,11 +27,13 @@ def test_the_paper_s_card_and_an_uproot_analysis(command):
     assert Path("energy.png").read_bytes().startswith(b"\x89PNG")
 
 
+@pytest.mark.slow
 def test_the_event_loop():
     mean = 2 + sum(n * p for n, p in predict(Law.of(steps=5), "emissions").items())
     assert numbers(r"particles per event: (\S+)", example("event_loop.py")) == pytest.approx([mean], abs=0.15)
 
 
+@pytest.mark.slow
 def test_the_event_graph():
     example("event_graph.py")
     assert Path("event.gv").read_text().count("->") >= 7

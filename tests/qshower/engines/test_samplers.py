@@ -37,7 +37,7 @@ def mostly_slow(cases, *quick):
     return [case if case in quick else pytest.param(case, marks=pytest.mark.slow) for case in cases]
 
 
-@pytest.mark.parametrize("case", mostly_slow(CASES, "paper", "mixed", "opposite signs"))
+@pytest.mark.parametrize("case", mostly_slow(CASES, "opposite signs"))
 def test_exact_follows_the_joint_law_on_a_million_events(case):
     assert joint_p_value(engine="exact", events=1_000_000, seed=1, **CASES[case]) > P_MIN
 
@@ -126,8 +126,8 @@ def test_the_continuum_has_the_closed_form_of_theta_max():
 @pytest.mark.parametrize(
     "case",
     [
-        {"initial": "f1"},
-        {"initial": "phi,f2bar", "g1": 1, "g2": 0.4, "g12": 1.5},
+        pytest.param({"initial": "f1"}, marks=pytest.mark.slow),
+        pytest.param({"initial": "phi,f2bar", "g1": 1, "g2": 0.4, "g12": 1.5}, marks=pytest.mark.slow),
         {"initial": "f1", **TURNING},
         {
             "initial": "f2",
