@@ -34,7 +34,7 @@ class Cascades(Columns):
         root = self.root[rows]
         momentum, origin = self.momentum.take(rows, axis=0), self.origin.take(rows, axis=0)
         mother = particles.positions[root].astype(np.int32)
-        offsets = np.searchsorted(root, particles.offsets)
+        offsets = particles.offsets_among(root)
         return Products(offsets, self.pdg[rows], momentum, self.mass[rows], mother, origin)
 
 

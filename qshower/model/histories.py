@@ -8,6 +8,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from hepmc_io.record.columns import Columns, Jagged, offsets_of
+from hepmc_io.record.graph import nearest
 
 #: Marks a slot that no particle took.
 EMPTY = 127
@@ -57,13 +58,10 @@ class Histories(Columns):
 
     def roots(self) -> np.ndarray:
         """For each row of `final`, the row of the initial particle that it comes from."""
-        made = np.ones(len(self.final.flavour), bool)
-        made[self.initial_rows] = False
-        source = np.arange(len(made))
-        source[made] = self.final.offsets[self.branchings.owners] + self.branchings.emitter
-        while made[source].any():
-            source = source[source]
-        return source
+        initial, parent = np.zeros(len(self.final.flavour), bool), np.full(len(self.final.flavour), -1)
+        initial[self.initial_rows] = True
+        parent[~initial] = self.final.offsets[self.branchings.owners] + self.branchings.emitter
+        return nearest(parent, initial)
 
     @classmethod
     def from_counts(

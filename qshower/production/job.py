@@ -23,7 +23,8 @@ from qshower.model.flavours import Initial
 from qshower.model.process import Process
 from qshower.production.description import describe
 from qshower.settings import Settings
-from qshower.shower.pipeline import Pipeline, group_by_state
+from qshower.shower.models import group_by_state
+from qshower.shower.pipeline import Pipeline
 from qshower.shower.tally import Tally
 from qshower.version import __version__
 
@@ -126,14 +127,16 @@ class Job:
     def card_of(self, part: int) -> str:
         return self.settings.varied([("Main:part", part)]).card()
 
+    def calls(self, task: Task) -> tuple[list[tuple[Initial, int]], np.random.Generator]:
+        """Each initial state of a batch with its number of events, and the random numbers as the engine finds them."""
+        rng = self.random(task)
+        initial = self.pipeline.initial_states(self.hard_events(task, rng, full=False))[1]
+        return [(state, len(events)) for state, events in group_by_state(initial).items() if state], rng
+
     def requests(self, tasks: Iterable[Task]) -> Iterator[tuple[Initial, int]]:
         """What these tasks would ask of the engine: initial states, each with a number of events."""
         for task in tasks:
-            if self.process:
-                yield self.process.initial, task.events
-                continue
-            initial = self.pipeline.initial_states(self.hard_events(task, np.random.default_rng(0), full=False))[1]
-            yield from ((state, len(events)) for state, events in group_by_state(initial).items() if state)
+            yield from [(self.process.initial, task.events)] if self.process else self.calls(task)[0]
 
 
 @functools.lru_cache(maxsize=4)

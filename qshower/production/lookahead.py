@@ -6,10 +6,7 @@ import pickle
 import tempfile
 from collections.abc import Iterable, Iterator
 
-import numpy as np
-
 from qshower.production.job import Job, Task
-from qshower.shower.models import group_by_state
 
 
 def queued(job: Job, tasks: Iterable[Task]) -> Iterator[Task]:
@@ -30,15 +27,8 @@ def queued(job: Job, tasks: Iterable[Task]) -> Iterator[Task]:
 
         # A mistake anywhere in the input then comes to light before anything has been paid for.
         for task in again() if job.parser else ():
-            for state, _ in _calls(job, task)[0]:
+            for state, _ in job.calls(task)[0]:
                 job.pipeline.engine.check(state)
         for task in again():
-            job.pipeline.engine.queue(*_calls(job, task))
+            job.pipeline.engine.queue(*job.calls(task))
         yield from again()
-
-
-def _calls(job: Job, task: Task) -> tuple[list[tuple[tuple[int, ...], int]], np.random.Generator]:
-    """Each initial state of a batch with its number of events, and the random numbers as the engine will find them."""
-    rng = job.random(task)
-    initial = job.pipeline.initial_states(job.hard_events(task, rng, full=False))[1]
-    return [(state, len(events)) for state, events in group_by_state(initial).items() if state], rng

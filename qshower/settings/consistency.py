@@ -16,10 +16,10 @@ CIRCUITS_ARE_PAPER_ONLY = "the circuits run the paper's model only; Shower:model
 
 def check(settings: Settings) -> None:
     """A setting at its default is never in the way, so that a card may list them all."""
-    model, flavours = settings["Shower:model"], settings.flavours
+    model, flavours, changed = settings["Shower:model"], settings.flavours, settings.changed()
     if model == DARK and settings["Shower:engine"] not in ("exact", "markov"):
         raise UsageError(f"Shower:engine is {settings['Shower:engine']}, but {CIRCUITS_ARE_PAPER_ONLY}")
-    if foreign := [key for key in settings.changed() if SETTINGS[key].model not in (None, model)]:
+    if foreign := [key for key in changed if SETTINGS[key].model not in (None, model)]:
         raise UsageError(
             f"{' and '.join(foreign)} belong{'s' * (len(foreign) == 1)} to Shower:model = "
             f"{PAPER if model == DARK else DARK}, and this run has Shower:model = {model}"
@@ -28,7 +28,6 @@ def check(settings: Settings) -> None:
     have = "the paper's model has 2; Shower:model = dark has more"
     if model == DARK:
         have = f"Couplings:matrix has {flavours} flavour{'s' * (flavours > 1)}"
-    changed = settings.changed()
     for name in FERMIONS[flavours:]:
         for key in {f"{group}:{name}" for group in PER_PARTICLE}.intersection(changed):
             raise UsageError(f"{key} is for the flavour {name}, but {have}")

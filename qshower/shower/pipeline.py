@@ -28,7 +28,6 @@ from qshower.model.histories import EMPTY, Histories, Starts
 from qshower.settings import Settings
 from qshower.settings.species import species_of
 from qshower.shower.models import Draw, shower_model
-from qshower.shower.models import group_by_state as group_by_state
 from qshower.shower.tally import MAX_RETRIED, Tally
 from qshower.shower.variations import Variations
 
@@ -74,13 +73,7 @@ class Pipeline:
         return self.model.stocked(self.engine)
 
     def shower(
-        self,
-        hard: HardEvents,
-        rng: np.random.Generator,
-        *,
-        full: bool,
-        ahead: bool = False,
-        engine: Engine | None = None,
+        self, hard: HardEvents, rng: np.random.Generator, *, full: bool, ahead: bool = False
     ) -> tuple[EventBatch, Tally]:
         """Shower the events, in order. The record of all particles is made only if `full`.
 
@@ -88,7 +81,7 @@ class Pipeline:
         """
         systems, starts = self.initial_states(hard)
         tally = Tally(events=len(hard), stranded=int(np.count_nonzero(systems.part == STRANDED)))
-        draw, fits = self._fitting(systems, starts, engine or (self._stock if ahead else self.engine), rng, tally)
+        draw, fits = self._fitting(systems, starts, self._stock if ahead else self.engine, rng, tally)
         tally.usage = self.engine.take_usage()
         if not fits.all():
             kept = np.flatnonzero(fits)
